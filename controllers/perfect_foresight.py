@@ -68,6 +68,7 @@ class PerfectForesight(Clairvoyant):
     # Set in `plan`. Each has an entry for each store, in the home's order (see `Stores`).
     _levels_kwh: list[float]  # at the start
     _capacities_kwh: list[Floats]  # by tick, for the batteries and vehicles only
+    _final_ceilings_kwh: list[float]  # for the planned devices only
 
     # The plan.
     _powers_kw: Floats  # by tick and store
@@ -83,6 +84,8 @@ class PerfectForesight(Clairvoyant):
         self._levels_kwh = home_levels_kwh(self.site, obs)
         cells = self._cells()
         self._capacities_kwh = [np.full(ticks, battery.capacity_kwh) for battery in cells]
+        devices = forecast.device_stores(ticks).values()
+        self._final_ceilings_kwh = [store.ceiling_kwh[-1] for store in devices]
         stores = self._describe()
         if switches(stores.table) > _EXACT_SWITCHES:
             switching = Switching(usual_kw(stores.table))
@@ -202,7 +205,7 @@ class PerfectForesight(Clairvoyant):
         can_discharge = (table["max_discharge_kw"] > 0).any(axis=1, keepdims=True)
         reserve_kwh = np.where(can_discharge, table["reserve_kwh"], 0.0)
         starts_below = levels_kwh < reserve_kwh[:, 0]
-        starts_above = levels_kwh > table["ceiling_kwh"][:, 0]
+        starts_above = (levels_kwh > table["ceiling_kwh"][:, 0]) & (table["pair"][:, 0] == 0)
         drains = (table["retention"] < 1) | (table["demand_kwh"] > 0)
         reserve_dips = reserve_kwh < reserve_kwh.max(axis=1, keepdims=True)
         may_sink_below = (drains | reserve_dips).any(axis=1) & reserve_kwh.any(axis=1)
@@ -237,7 +240,7 @@ class PerfectForesight(Clairvoyant):
         levels_kwh = stores.levels_kwh(self._levels_kwh)
         # Each store should end as full as it began, as far as its faded capacity allows.
         final_capacities_kwh = [kwh[-1] for kwh in self._capacities_kwh]
-        final_capacities_kwh += [np.inf] * len(future.device_stores)
+        final_capacities_kwh += self._final_ceilings_kwh
         targets_kwh = stores.levels_kwh(np.minimum(self._levels_kwh, final_capacities_kwh))
 
         by_binaries = self._has_limits_by_binaries(stores)
@@ -266,7 +269,9 @@ class PerfectForesight(Clairvoyant):
         firm_price = 1e3 * self.future.shortfall_price
         if planned is None:
             with_reserves = stores.keeping_reserves(levels_kwh, timeline.step_hours, firm_price)
-            return with_reserves.in_stages(np.arange(timeline.ticks + 1), levels_kwh)
+            # The program itself lets a store of a pair be above its ceiling.
+            lifted_kwh = np.where(stores.table["pair"][:, 0] > 0, 0.0, levels_kwh)
+            return with_reserves.in_stages(np.arange(timeline.ticks + 1), lifted_kwh)
         table = planned.table.copy()
         holds = (table["max_discharge_kw"] > 0) & (table["reserve_kwh"] > table["floor_kwh"])
         table["floor_kwh"][holds] = table["reserve_kwh"][holds]
@@ -305,6 +310,7 @@ def _within_limits(first: Stores, stores: Stores, power_kw: Floats, level_kwh: F
     rests = (level_kwh < reserve_kwh + margin_kwh) & (reserve_kwh > 0)
     table["max_discharge_kw"][rests] = 0.0
     above = np.logical_and.accumulate(level_kwh > ceiling_kwh + _NOISE, axis=1)
+    above &= table["pair"] == 0
     table["max_charge_kw"][above] = 0.0
     table["ceiling_kwh"][above] = level_kwh[above]
     return replace(stores, table=table)

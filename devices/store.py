@@ -113,6 +113,9 @@ class Store:
     demand."""
     wear_price: float = 0.0
     """The cost of each kWh that discharging draws from the level."""
+    opposes: str | None = None
+    """The name of a planned device that works against this one, as cooling does against heating.
+    Each must name the other. What one stores, the other loses, and only one charges in a tick."""
 
     def over(self, ticks: int) -> Self:
         """A checked copy in which each per-tick field is an array of length `ticks`."""

@@ -114,6 +114,11 @@ def gather(
         table = table_of(store, ticks, shortfall_price, roles[number], rank(roles[number]))
         can_hold = table["ceiling_kwh"].any() or table["demand_kwh"].any() or level_kwh
         can_run = table["max_charge_kw"].any() or table["max_discharge_kw"].any()
+        if site and store.opposes in site.planned_device_names:
+            first_device = len(stores) - len(site.planned_device_names)
+            other = first_device + site.planned_device_names.index(store.opposes)
+            table["pair"] = min(number, other) + 1
+            can_run = True  # the other moves its level
         if can_hold and can_run:
             max_charge_kw = float(np.max(store.max_charge_kw))
             max_discharge_kw = float(table["max_discharge_kw"].max())

@@ -74,10 +74,11 @@ def plan_by_program(
     guess_kw = run.net_kw
     is_exact = all(charge.has_exact_form for charge in terms.charges)
     guesses = 1 if is_exact else _MAX_GUESSES
+    choices = Choices(timeline.ticks, is_exact=True)  # each guess keeps the binaries of the last
     costs: list[float] = []
     plans = []
     for _ in range(guesses):
-        plan = _solve(run, terms, timeline, limits_by_binaries, switching, guess_kw)
+        plan = _solve(run, terms, timeline, limits_by_binaries, switching, guess_kw, choices)
         cost = run.bill(plan.grid_kw, terms, timeline) + plan.unbilled_cost
         if any(abs(cost - earlier) <= 1e-7 * abs(cost) for earlier in costs):
             break
@@ -94,6 +95,7 @@ def _solve(
     limits_by_binaries: bool,
     switching: Switching,
     guess_kw: Floats,
+    choices: Choices,
 ) -> WholeRunPlan:
     """The plan with the charges linearised around `guess_kw`.
 
@@ -102,7 +104,6 @@ def _solve(
     violated gets a binary in every tick.
     """
     connection = run.connection
-    choices = Choices(timeline.ticks, is_exact=True)
     rounds = 0
     is_draft = switching.usual_kw is not None  # a later plan replaces it, so it needs no proof
     wanted_gap = math.inf if is_draft else GAP
@@ -113,7 +114,8 @@ def _solve(
     )
     table = run.stores.copy()
     if limits_by_binaries:
-        table["ceiling_kwh"] = np.maximum(table["ceiling_kwh"], run.levels_kwh[:, None])
+        lifted_kwh = np.where(table["pair"] > 0, 0.0, run.levels_kwh[:, None])
+        table["ceiling_kwh"] = np.maximum(table["ceiling_kwh"], lifted_kwh)
 
     while True:
         program = HomeProgram(
@@ -148,7 +150,7 @@ def _keep_limits(program: HomeProgram, flows: StoreFlows, store: Records, start_
     discharges = program.variables(at, 1.0, binary=True)
     program.at_most(flows.discharging_kw[at], discharges * store["max_discharge_kw"][at])
     program.at_most(discharges * store["reserve_kwh"][at], flows.level_kwh[at])
-    at = np.flatnonzero(store["ceiling_kwh"] < start_kwh)
+    at = np.flatnonzero((store["ceiling_kwh"] < start_kwh) & (store["pair"] == 0))
     charges = program.variables(at, 1.0, binary=True)
     program.at_most(flows.charging_kw[at], charges * store["max_charge_kw"][at])
     excess_kwh = start_kwh - store["ceiling_kwh"][at]

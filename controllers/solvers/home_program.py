@@ -23,7 +23,7 @@ The formulation is homewatt's own.
 import numpy as np
 
 from homewatt.controllers.solvers.choices import Choices, ChoosingProgram, Side
-from homewatt.controllers.solvers.records import wiring_of
+from homewatt.controllers.solvers.records import is_charger, wiring_of
 from homewatt.controllers.solvers.starts import Supply, add_start, windows_of
 from homewatt.controllers.solvers.store_flows import (
     Penalties,
@@ -88,6 +88,8 @@ class HomeProgram(ChoosingProgram):
         self.stores: list[StoreFlows] = []
 
         self._add_stores(chords, levels_kwh, switching or Switching(usual_kw(self._tables)))
+        if self.choices.is_exact:
+            self._add_opposition()
         self._add_connection()
         self._add_rules()
         if levels_kwh is not None:
@@ -165,19 +167,35 @@ class HomeProgram(ChoosingProgram):
                 self, store, chords[s], self._hours, level_kwh, switching.of(s), penalties
             )
             self.stores.append(flows)
-            charges = Side(flows.charging_kw, store["max_charge_kw"])
+            charges = self._charging(s)
             discharges = Side(flows.discharging_kw, store["max_discharge_kw"])
-            self.one_or_other(f"{s} charges or discharges", charges, discharges, wasting_pays)
-            holds = Side(flows.level_kwh, store["ceiling_kwh"])
+            # By doing both, a charger could also get below its minimum power.
+            both_pay = wasting_pays | (is_charger(store) & (switching.usual_kw is None))
+            self.one_or_other(f"{s} charges or discharges", charges, discharges, both_pay)
+            holds = Side(flows.level_kwh, store["ceiling_kwh"] + flows.excess.upper)
             lacks = Side(flows.unmet_kwh, store["demand_kwh"])
             self.one_or_other(f"{s} is empty or has enough", holds, lacks)
-            spills = Side(flows.spilt_kwh, (-store["demand_kwh"]).clip(0))
-            self.one_or_other(f"{s} spills or charges", spills, charges)
+            self.one_or_other(f"{s} is too full or charges", flows.excess, charges)
             if store["backup_kw"].any():
                 first_kw = first_input_kw(store)
                 unused = Side(first_kw - flows.charging_kw + flows.backup_kw, first_kw)
                 backs_up = Side(flows.backup_kw, store["backup_kw"])
                 self.one_or_other(f"{s} uses its first input first", unused, backs_up)
+
+    def _add_opposition(self) -> None:
+        """What one store of a pair takes in, the other loses. Only one of them charges at a time."""
+        pairs = self._tables["pair"][:, 0]
+        for pair in np.unique(pairs[pairs > 0]):
+            members = np.flatnonzero(pairs == pair)
+            for s in members:
+                others = (pairs == pair) & (np.arange(len(pairs)) != s)
+                self.equal(self.stores[s].undone_kwh, self._sum_kw(others, "stored_kwh"))
+            if len(members) == 2:
+                first, second = [self._charging(s) for s in members]
+                self.one_or_other(f"only one of pair {pair} charges", first, second)
+
+    def _charging(self, s: int) -> Side:
+        return Side(self.stores[s].charging_kw, self._tables[s]["max_charge_kw"])
 
     def _add_connection(self) -> None:
         """The balance of power at the meter, with curtailment, the limits, and unserved load."""

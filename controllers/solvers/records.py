@@ -24,7 +24,7 @@ COPIED = (
     "on_surplus",
 )
 """The fields of `STORE` that are copied from a `Store`."""
-_ADDED = ("floor_price", "unmet_price", "is_battery", "is_vehicle", "surplus_rank")
+_ADDED = ("floor_price", "unmet_price", "is_battery", "is_vehicle", "surplus_rank", "pair")
 
 STORE = np.dtype([(name, float) for name in (*COPIED, *_ADDED)])
 """One store in one stage. It has the fields of `Store`, and these:
@@ -33,6 +33,7 @@ STORE = np.dtype([(name, float) for name in (*COPIED, *_ADDED)])
 - `unmet_price`: the cost of each kWh of demand that the store cannot supply because it is empty.
 - `is_battery`, `is_vehicle`: 1 or 0. Both are 0 for a device.
 - `surplus_rank`: the place of its kind in the home's `surplus_order`.
+- `pair`: a number above 0 that it shares with the store that it `opposes`, or else 0.
 """
 
 CONNECTION = np.dtype(

@@ -3,8 +3,8 @@
 In each stage k:
 
     x_k = retention * x_(k-1) + hours * (gain * c - lost(c) - drawn(d) - no_load_kw * r)
-          + hours * (backup_gain - gain) * a - demand_kwh + u - w
-    floor_kwh - b <= x_k <= ceiling_kwh - b
+          + hours * (backup_gain - gain) * a - demand_kwh + u - w - o
+    floor_kwh - b <= x_k - v <= ceiling_kwh - b
     c <= max_charge_kw - taper_per_hour * (retention * x_(k-1) + hours * gain * c - taper_from_kwh)
     min_power_kw * (r - f) <= c + d <= max(max_charge_kw, max_discharge_kw) * r
 
@@ -16,7 +16,9 @@ In each stage k:
     d   the discharging power, from 0 to `max_discharge_kw`
     b   the kWh below the floor
     u   the kWh of demand that goes unmet
-    w   the kWh that are spilt, where a negative demand brings in more than fits
+    v   the kWh above the ceiling, where a negative demand brings in more than fits
+    w   the kWh that are spilt there. A plan on forecasts has these in place of v, as they are convex
+    o   the kWh that the store which it `opposes` takes in. Only an exact plan counts them
     r   1 if the converter runs, and 0 if it takes `standby_kw` from the home (see `Switching`)
     f   1 if a charger stops within the stage, because the store is full or down to its reserve
 
@@ -30,7 +32,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homewatt.controllers.solvers.choices import ChoosingProgram
+from homewatt.controllers.solvers.choices import ChoosingProgram, Side
 from homewatt.controllers.solvers.records import DRAWN, GIVEN, LOST, is_charger
 from homewatt.core.arrays import Floats, Mask, Records
 from homewatt.core.program import Linear, Program, constant
@@ -76,8 +78,10 @@ class StoreFlows:
     discharging_kw: Linear
     kept_kwh: Linear  # what self-discharge leaves of the level at the stage's start
     level_kwh: Linear  # at the stage's end
+    stored_kwh: Linear  # by charging
+    undone_kwh: Linear  # by the store that it opposes
     unmet_kwh: Linear  # demand that it could not supply
-    spilt_kwh: Linear  # what a negative demand brought in beyond the ceiling
+    excess: Side  # what a negative demand has brought in beyond the ceiling, in kWh
     standby_kw: Linear
 
     @property
@@ -130,8 +134,18 @@ def add_store(
     floor_kwh = np.minimum(store["floor_kwh"], store["ceiling_kwh"])
     below_kwh = up_to(floor_kwh)
     unmet_kwh = up_to(store["demand_kwh"].clip(0))
-    spilt_kwh = up_to((-store["demand_kwh"]).clip(0))
     after_kwh = program.variables(stage, store["ceiling_kwh"], floor_kwh) - below_kwh
+    spilt_kwh = nothing
+    undone_kwh = nothing
+    if program.choices.is_exact and level_kwh is not None:
+        max_excess_kwh = _max_excess_kwh(store, level_kwh)
+        excess_kwh = up_to(max_excess_kwh)
+        after_kwh += excess_kwh
+        undone_kwh = up_to(np.where(store["pair"] > 0, np.inf, 0.0))
+    else:
+        max_excess_kwh = (-store["demand_kwh"]).clip(0)
+        excess_kwh = up_to(max_excess_kwh)
+        spilt_kwh = excess_kwh
     start_kwh = program.variables(1, store["ceiling_kwh"][-1]) if level_kwh is None else level_kwh
     if level_kwh is None:
         program.at_most(after_kwh[-1:] * -1.0 + start_kwh, 0.0)
@@ -139,10 +153,10 @@ def add_store(
     no_load_kw, standby_kw = _running(
         program, store, (charging_kw, discharging_kw), after_kwh, switching, penalties.tie_break
     )
-    rate_kw = charging_kw * store["gain"] - lost_kw - drawn_kw - no_load_kw
-    rate_kw += backup_kw * (store["backup_gain"] - store["gain"])
-    balance_kwh = kept_kwh + rate_kw * hours + unmet_kwh - spilt_kwh - store["demand_kwh"]
-    program.equal(after_kwh, balance_kwh)
+    stored_kw = charging_kw * store["gain"] + backup_kw * (store["backup_gain"] - store["gain"])
+    rate_kw = stored_kw - lost_kw - drawn_kw - no_load_kw
+    taken_kwh = spilt_kwh + undone_kwh + store["demand_kwh"] - unmet_kwh
+    program.equal(after_kwh, kept_kwh + rate_kw * hours - taken_kwh)
 
     tapers = (store["taper_per_hour"] > 0) & (store["max_charge_kw"] > 0)
     if tapers.any():
@@ -154,6 +168,7 @@ def add_store(
     unmet_price = penalties.unmet_weight * store["unmet_price"]
     program.pay(below_kwh * store["floor_price"] + unmet_kwh * unmet_price)
     program.steer(spilt_kwh * (10 * penalties.tie_break))
+    program.steer((excess_kwh - spilt_kwh) * (0.01 * penalties.tie_break))
     program.pay(drawn_kw * (store["wear_price"] * hours))
     program.steer((discharging_kw + lost_kw) * (2 * penalties.tie_break * hours))
     return StoreFlows(
@@ -162,10 +177,24 @@ def add_store(
         discharging_kw,
         kept_kwh,
         after_kwh,
+        stored_kw * hours,
+        undone_kwh,
         unmet_kwh,
-        spilt_kwh,
+        Side(excess_kwh, max_excess_kwh),
         standby_kw,
     )
+
+
+def _max_excess_kwh(store: Records, level_kwh: float) -> Floats:
+    """How far above its ceiling a store can end each stage, since charging stops there."""
+    excess_kwh = np.zeros(len(store))
+    if not (store["demand_kwh"] < 0).any() and not store["pair"].any():
+        return excess_kwh
+    fields = store[["retention", "demand_kwh", "ceiling_kwh"]].tolist()
+    for k, (retention, demand_kwh, ceiling_kwh) in enumerate(fields):
+        level_kwh = max(level_kwh * retention - demand_kwh, ceiling_kwh)
+        excess_kwh[k] = level_kwh - ceiling_kwh
+    return excess_kwh
 
 
 def _in_pieces(

@@ -1,7 +1,7 @@
 """The devices that heat and cool a house during a run. `house.py` has the house itself."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import simpy
@@ -16,6 +16,8 @@ from homewatt.devices.readings import resample_setting
 from homewatt.devices.store import Store
 
 _DEFAULT_LEEWAY_K = 1.0  # how far planners may go beyond the set point, without max_c or min_c
+_NOISE_K = 1e-9
+_NOISE_KWH = 1e-6
 # The signs of a conditioner.
 _HEATS = 1
 _COOLS = -1
@@ -52,11 +54,13 @@ class Conditioner(PlannedDevice):
         gain   = COP × k_per_kw × C / h,    and the backup's is that at a COP of 1
 
     The shortfall is the further heat that would have held the set point. A house that is left cold
-    stays cold for many ticks, and that must count only once. So the shortfall is taken from a
-    credit, the level that the house would have if every earlier shortfall had been made good:
+    stays cold for many ticks, and that must count only once. So it gets a credit for the heat that
+    earlier shortfalls would have left in it, had they been made good:
 
-        credit'   = retention × credit + heat × k_per_kw × C − demand
-        shortfall = max(0, −credit')
+        shortfall = max(0, −sign × C × (T' − S') − retention × credit)
+        credit'   = retention × credit + shortfall
+
+    A pump does not heat and cool in the same tick. Asked for both, it heats.
     """
 
     # Set in `start`.
@@ -66,6 +70,7 @@ class Conditioner(PlannedDevice):
 
     def __init__(self, name: str, house: House, pump: HeatPump, sign: int, prefix: str) -> None:
         self.name = name
+        self.opposes: str | None = None  # the name of the same pump's other conditioner
         self.house = house
         self._pump = pump
         self._sign = sign
@@ -95,7 +100,7 @@ class Conditioner(PlannedDevice):
         house = self.house
         self._indoor_c = np.zeros(timeline.ticks)
         self._initial_c = house.indoor_c
-        self._credit_kwh = self.level_kwh
+        self._credit_kwh = 0.0
         if self._steps_last:
             prefix = self._column_prefix
             self.columns = {
@@ -135,25 +140,23 @@ class Conditioner(PlannedDevice):
         limit_c = max(self._limit_c, setpoint_c) if sign == _HEATS else self._limit_c
 
         power_kw = 0.0
-        if request_kw > 0:
+        if request_kw > 0 and not house.added_k:
             power_kw = min(request_kw, self._power_to_reach_kw(tick, limit_c))
         pump_kw = self._pump.power_kw
         cop = self._cop.item(tick)
         heat_kw = power_kw * cop if power_kw <= pump_kw else pump_kw * (cop - 1) + power_kw
 
-        drifted_kwh = sign * (house.drifted_c(tick) - setpoint_c) * kwh_per_k
-        demand_kwh = self._surplus_kwh() * house.retention - drifted_kwh
         house.added_k += sign * heat_kw * house.k_per_kw
-
-        added_kwh = heat_kw * house.k_per_kw * kwh_per_k
-        credit_kwh = self._credit_kwh * house.retention + added_kwh - demand_kwh
-        if credit_kwh < -1e-6:
-            self.shortfall_kwh -= credit_kwh
-        # The credit stays within what planners may store, but never falls below the real level.
-        max_credit_kwh = sign * (limit_c - setpoint_c) * kwh_per_k
         end_c = house.drifted_c(tick)
-        real_kwh = sign * (end_c - setpoint_c) * kwh_per_k
-        self._credit_kwh = max(min(credit_kwh, max_credit_kwh), real_kwh, 0.0)
+
+        credit_kwh = self._credit_kwh * house.retention
+        lacking_kwh = sign * (setpoint_c - end_c) * kwh_per_k - credit_kwh
+        if lacking_kwh > _NOISE_KWH:
+            self.shortfall_kwh += lacking_kwh
+            credit_kwh += lacking_kwh
+        # With its credit, the house holds no more than planners may store.
+        room_kwh = sign * (limit_c - end_c) * kwh_per_k
+        self._credit_kwh = min(credit_kwh, max(room_kwh, 0.0))
 
         self._tick = tick + 1
         if self._steps_last:
@@ -169,8 +172,8 @@ class Conditioner(PlannedDevice):
     def true_store(self, ticks: int) -> Store:
         """The store with the true weather.
 
-        Where the weather alone takes the house beyond its limit, the ceiling rises with it.
-        Otherwise no plan would be feasible.
+        Where the weather alone takes the house beyond its limit, it cannot charge. The ceiling
+        rises with the level there, so that a plan which keeps under the ceiling is feasible.
         """
         house = self.house
         retention = house.retention
@@ -185,7 +188,9 @@ class Conditioner(PlannedDevice):
             left_alone_c[tick] = indoor_c
 
         min_room_k = self._sign * (left_alone_c - self._setpoint_c)
-        return self._as_store(0, house.unheated_c, self._cop, min_room_k)
+        store = self._as_store(0, house.unheated_c, self._cop, min_room_k)
+        is_beyond_limit = self._sign * (left_alone_c - self._limit_c) > _NOISE_K
+        return replace(store, max_charge_kw=np.where(is_beyond_limit, 0.0, store.max_charge_kw))
 
     def _as_store(
         self, tick: int, unheated_c: Floats, cop: Floats, min_room_k: Floats | float
@@ -208,6 +213,7 @@ class Conditioner(PlannedDevice):
             backup_gain=self._heat_gain,
             retention=house.retention,
             demand_kwh=demand_k * house.kwh_per_k,
+            opposes=self.opposes,
         )
 
     def _surplus_kwh(self) -> float:
@@ -248,10 +254,13 @@ def make_conditioners(
     house = House(pump, outdoor_c, gains_kw, timeline)
     _check_temperatures(pump, house)
 
-    devices = [Conditioner(name, house, pump, _HEATS, prefix)]
-    if pump.cool_above_c is not None:
-        devices.append(Conditioner(f"{prefix}cooling", house, pump, _COOLS, prefix))
-    return devices
+    heating = Conditioner(name, house, pump, _HEATS, prefix)
+    if pump.cool_above_c is None:
+        return [heating]
+    cooling = Conditioner(f"{prefix}cooling", house, pump, _COOLS, prefix)
+    heating.opposes = cooling.name
+    cooling.opposes = heating.name
+    return [heating, cooling]
 
 
 def _check_temperatures(pump: HeatPump, house: House) -> None:
