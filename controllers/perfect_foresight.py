@@ -6,7 +6,11 @@ from typing import Literal
 import numpy as np
 from pydantic import validate_call
 
-from homewatt.controllers.planning.home import describe_connection, home_levels_kwh
+from homewatt.controllers.planning.home import (
+    describe_connection,
+    home_levels_kwh,
+    warn_of_rewarded_peaks,
+)
 from homewatt.controllers.planning.one_store import plan_one_store
 from homewatt.controllers.planning.stores import (
     PROGRAM_CHORDS,
@@ -80,6 +84,7 @@ class PerfectForesight(Clairvoyant):
         self.solver = solver
 
     def plan(self, obs: Observation, forecast: Forecast) -> None:
+        warn_of_rewarded_peaks(self.site, self.name)
         ticks = self.site.timeline.ticks
         self._levels_kwh = home_levels_kwh(self.site, obs)
         cells = self._cells()
@@ -99,8 +104,9 @@ class PerfectForesight(Clairvoyant):
         # are taken from the first plan, and it solves again.
         ages = any(battery.ageing_model() for battery in cells)
         is_switched = switching.usual_kw is not None and not self._is_compiled(stores)
+        is_estimate = is_switched and _has_more_to_learn(stores)
         planned = None
-        if ages or is_switched or (self._may_leave_limits(stores) and ticks > _EXACT_TICKS):
+        if ages or is_estimate or (self._may_leave_limits(stores) and ticks > _EXACT_TICKS):
             first = stores
             home_kw = first.power_shares.T @ plan.power_kw
             home_kwh = first.power_shares.T @ plan.level_kwh
@@ -277,6 +283,12 @@ class PerfectForesight(Clairvoyant):
         table["floor_kwh"][holds] = table["reserve_kwh"][holds]
         table["floor_price"][holds] = firm_price
         return table
+
+
+def _has_more_to_learn(stores: Stores) -> bool:
+    """Whether a second draft would differ from the first, which has no starts and typical powers."""
+    table = stores.table
+    return bool(table["is_uninterruptible"].any() or table["no_load_kw"].any())
 
 
 def _interruptible(stores: Stores) -> Stores:

@@ -8,6 +8,7 @@ from homewatt.controllers.planning.stores import Stores, gather
 from homewatt.controllers.solvers.records import CONNECTION, records
 from homewatt.core.arrays import Floats, Ints, Records
 from homewatt.core.compiled import compiled
+from homewatt.core.errors import warn
 from homewatt.engine.control.forecast import Forecast
 from homewatt.engine.control.observation import Observation, Site
 
@@ -28,6 +29,17 @@ def home_levels_kwh(site: Site, obs: Observation) -> list[float]:
     if site.planned_device_names:
         levels_kwh += obs.device_levels_kwh.values()
     return levels_kwh
+
+
+def warn_of_rewarded_peaks(site: Site, controller: str) -> None:
+    """Say so if the tariff pays for a higher peak, since no plan seeks one."""
+    tiers = site.tariff.tier_charge
+    if tiers and tiers.rewards_peaks:
+        warn(
+            "a tier in kWh per kW raises the price, so a higher peak can lower the bill. "
+            f"{controller} never seeks a peak, and another controller may cost less. Check the "
+            "tier's import_price."
+        )
 
 
 def describe_stores(

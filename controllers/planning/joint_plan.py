@@ -135,10 +135,12 @@ def _program(outlook: Outlook, choices: Choices, switches_chargers: bool) -> Hom
     connection["import_price"] += adds @ (surcharges["from_kw"] <= 0)
     connection["export_price"] += adds @ (surcharges["from_kw"] < 0)
 
-    switching = Switching(usual_kw(stores))
-    if switches_chargers:
-        switching = switching._replace(chosen=is_charger(stores) & (stage < choices.stages))
+    chosen = is_charger(stores) & (stage < choices.stages) & switches_chargers
     chords = coarse_chords(outlook.chords, PROGRAM_CHORDS)
+    if len(stage) == 1:  # its powers are acted on as they are, so the losses must be right
+        chosen |= stores["no_load_kw"] > 0
+        chords = outlook.chords
+    switching = Switching(usual_kw(stores), chosen=chosen)
     mean_kw = outlook.net_kw @ outlook.weights
     program = HomeProgram(
         connection, mean_kw, stores, chords, outlook.levels_kwh, choices, switching

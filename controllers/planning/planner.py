@@ -11,6 +11,7 @@ from homewatt.controllers.planning.home import (
     describe_connection,
     describe_stores,
     home_levels_kwh,
+    warn_of_rewarded_peaks,
 )
 from homewatt.controllers.planning.joint_plan import (
     JointPlan,
@@ -134,6 +135,7 @@ class Planner(Controller):
         return values
 
     def start(self, site: Site) -> None:
+        warn_of_rewarded_peaks(site, self.name)
         self._stages = Stages(site)
         self._margins = Margins(site, self._stages)
         self.local_tier = LocalTier(site, self._margins)

@@ -29,6 +29,10 @@ SAMPLED_CHORDS = 5
 """The number of chords in the dynamic program on samples."""
 _NOISE_KW = 1e-7
 _REFILL_HOURS = 6.0  # the time allowed to refill an empty reserve
+# A store that begins below this share of its reserve lacks energy in many stages, and pays in each.
+# So it pays only a share of the price, or refilling it would come before a car that must leave.
+_LOW_SHARE = 0.95
+_REFILL_PRICE_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,6 +240,8 @@ def _in_stages(table: Records, edges: Ints, levels_kwh: Floats) -> Records:
 @compiled_step
 def _keep_reserve(store: Records, level_kwh: float, step_hours: float, price: float) -> None:
     """In place, raise the floor to the reserve, but no faster than the store can refill."""
+    if level_kwh < _LOW_SHARE * store[0].reserve_kwh:
+        price *= _REFILL_PRICE_SHARE
     for t in range(len(store)):
         tick = store[t]
         refill_kw = min(tick.max_charge_kw * tick.gain, tick.reserve_kwh / _REFILL_HOURS)

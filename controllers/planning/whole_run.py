@@ -1,6 +1,7 @@
 """The best plan for a whole run whose future is known, by a linear or mixed-integer program."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -67,25 +68,31 @@ def plan_by_program(
 ) -> WholeRunPlan:
     """The best plan for any stores and tariff, by a linear or mixed-integer program.
 
-    A charge with no exact form is linearised around the last plan's flow. That is repeated until a
-    cost recurs, or up to a limit, and the cheapest plan wins. `limits_by_binaries` enforces
-    reserves and ceilings as in `_keep_limits`.
+    A charge with no exact form is linearised around the last plan's flow. That is repeated with
+    drafts, and the cheapest of them is then improved. `limits_by_binaries` enforces reserves and
+    ceilings as in `_keep_limits`.
     """
-    guess_kw = run.net_kw
-    is_exact = all(charge.has_exact_form for charge in terms.charges)
-    guesses = 1 if is_exact else _MAX_GUESSES
-    choices = Choices(timeline.ticks, is_exact=True)  # each guess keeps the binaries of the last
-    costs: list[float] = []
-    plans = []
-    for _ in range(guesses):
-        plan = _solve(run, terms, timeline, limits_by_binaries, switching, guess_kw, choices)
-        cost = run.bill(plan.grid_kw, terms, timeline) + plan.unbilled_cost
-        if any(abs(cost - earlier) <= 1e-7 * abs(cost) for earlier in costs):
+    choices = Choices(timeline.ticks, is_exact=True)  # each plan keeps the binaries of the last
+    solve = partial(_solve, run, terms, timeline, limits_by_binaries, switching, choices)
+    is_draft = switching.usual_kw is not None  # a later plan replaces it, so it needs no proof
+    wanted_gap = math.inf if is_draft else GAP
+    if all(charge.has_exact_form for charge in terms.charges):
+        return solve(run.net_kw, wanted_gap)
+
+    def cost_of(plan: WholeRunPlan) -> float:
+        return run.bill(plan.grid_kw, terms, timeline) + plan.unbilled_cost
+
+    drafts = [solve(run.net_kw, math.inf)]
+    while len(drafts) < _MAX_GUESSES:
+        draft = solve(drafts[-1].grid_kw, math.inf)
+        if any(math.isclose(cost_of(draft), cost_of(other), rel_tol=1e-7) for other in drafts):
             break
-        costs.append(cost)
-        plans.append(plan)
-        guess_kw = plan.grid_kw
-    return plans[costs.index(min(costs))]
+        drafts.append(draft)
+    best = min(drafts, key=cost_of)
+    if best.gap <= wanted_gap:
+        return best
+    searched = solve(best.grid_kw, wanted_gap)
+    return min(searched, best._replace(gap=searched.gap), key=cost_of)
 
 
 def _solve(
@@ -94,8 +101,9 @@ def _solve(
     timeline: Timeline,
     limits_by_binaries: bool,
     switching: Switching,
-    guess_kw: Floats,
     choices: Choices,
+    guess_kw: Floats,
+    wanted_gap: float,
 ) -> WholeRunPlan:
     """The plan with the charges linearised around `guess_kw`.
 
@@ -105,8 +113,6 @@ def _solve(
     """
     connection = run.connection
     rounds = 0
-    is_draft = switching.usual_kw is not None  # a later plan replaces it, so it needs no proof
-    wanted_gap = math.inf if is_draft else GAP
     edges = np.arange(timeline.ticks + 1)
     month = timeline.month - timeline.month[0]
     billed = BilledStages(

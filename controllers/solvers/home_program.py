@@ -125,6 +125,7 @@ class HomeProgram(ChoosingProgram):
 
     def pay_to_refill(self, targets_kwh: Floats, price: float) -> None:
         """Add the cost of recharging each store from its final level to its target, at `price`."""
+        price = max(price, 0.0)
         for flows, store, target_kwh in zip(self.stores, self._tables, targets_kwh, strict=True):
             lacking_kwh = self.variables(self._stage[-1:])
             self.at_most(target_kwh - flows.level_kwh[-1:], lacking_kwh)

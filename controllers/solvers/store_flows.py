@@ -38,6 +38,10 @@ from homewatt.core.arrays import Floats, Mask, Records
 from homewatt.core.program import Linear, Program, constant
 
 _USUAL_SHARE = 0.3  # a converter's typical power, as a share of its full power
+_ROUNDING_KW = 1e-5
+_TRICKLE_KW = (
+    1e-3  # less than this is lost in the solver's tolerance, and does not count as running
+)
 
 
 class Switching(NamedTuple):
@@ -245,7 +249,8 @@ def _running(
     min_power_kw = np.maximum(store["min_power_kw"], 1.1 * store["no_load_kw"] / store["gain"])
     may_stop = has_binary & is_charger(store)
     runs_through = runs - _stops_early(program, store, charging_kw, level_kwh, may_stop)
-    program.at_most(runs_through * np.minimum(min_power_kw + 1e-5, max_kw), power_kw)
+    min_power_kw = np.maximum(min_power_kw + _ROUNDING_KW, _TRICKLE_KW)
+    program.at_most(runs_through * np.minimum(min_power_kw, max_kw), power_kw)
     if switching.runs is not None:  # a price rather than a rule, so that the program stays feasible
         resting_price = 1e6 * tie_break * store["min_power_kw"].clip(0.1)
         program.steer((may_run - runs) * resting_price)

@@ -101,7 +101,10 @@ class Fleet:
                 else:
                     request_kw = left_kw
                 power_kw, _ = state.respond(request_kw)
-                surplus_kw -= max(power_kw - exempt_kw, 0.0) if asked_kw else max(power_kw, 0.0)
+                if asked_kw is None:
+                    surplus_kw -= max(power_kw, 0.0)
+                elif request_kw > 0:  # as in the rule, a standby draw takes none of it
+                    surplus_kw -= max(power_kw - exempt_kw, 0.0)
             elif asked_kw is None:
                 request_kw = self._on_arrival_kw(i, tick)
             else:

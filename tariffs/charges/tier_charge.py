@@ -89,6 +89,16 @@ class TierCharge(Charge):
     def has_tiers(self) -> bool:
         return any(price.tiers for price in self.prices)
 
+    @property
+    def rewards_peaks(self) -> bool:
+        """Whether a higher demand can lower the bill, by putting a dearer tier further off."""
+        for price_before, tiers, _ in self.prices:
+            for tier in tiers:
+                if tier.follows_demand and tier.import_price > price_before:
+                    return True
+                price_before = tier.import_price
+        return False
+
     @cached_property
     def has_exact_form(self) -> bool:
         """Whether the weights and the thresholds are the same under every plan."""

@@ -23,7 +23,7 @@ from statistics import median
 from typing import NamedTuple
 
 from support.drawn_homes import draw_home
-from support.home_properties import PROPERTIES, Runs
+from support.home_properties import GAP, PROPERTIES, Runs
 
 import homewatt as hw
 
@@ -43,6 +43,8 @@ class Home(NamedTuple):
 class Verdict(NamedTuple):
     failures: dict[str, str]  # a message for each property that fails
     is_exact: bool  # whether the best plan was held to the strict tolerances
+    gap: float  # that the best plan stated
+    warns_of_peaks: bool  # if so, costs were not compared
     seconds: float
 
 
@@ -59,11 +61,11 @@ def check_home(home, max_seconds):
     started = time.monotonic()
     runs = Runs(pickle.loads(pickled))
     failures = {}
-    is_exact = False
+    best = None
     try:
         with _time_limit(max_seconds):
             list(runs.all_results())  # so that an assertion in the product counts as an error
-        is_exact = runs.best.is_exact
+        best = runs.best
         for check in PROPERTIES:
             try:
                 check(runs)
@@ -77,7 +79,10 @@ def check_home(home, max_seconds):
     if failures and home.seed_and_number:
         home.path.parent.mkdir(parents=True, exist_ok=True)
         home.path.write_bytes(pickled)
-    return Verdict(failures, is_exact, time.monotonic() - started)
+    seconds = time.monotonic() - started
+    if best is None:
+        return Verdict(failures, False, 0.0, False, seconds)
+    return Verdict(failures, best.is_exact, best.gap, best.warns_of_peaks, seconds)
 
 
 def main():
@@ -97,7 +102,10 @@ def main():
     for name in (*(check.__name__ for check in PROPERTIES), _ERROR, _TOO_SLOW):
         print(f"{counts[name]:6}  {name}")
     exact = sum(1 for verdict in verdicts if verdict.is_exact)
-    print(f"The best plan claimed to be exact in {exact}.")
+    with_gap = sum(1 for verdict in verdicts if verdict.gap > GAP)
+    with_peaks = sum(1 for verdict in verdicts if verdict.warns_of_peaks)
+    print(f"The best plan claimed to be exact in {exact}, and warned of a gap in {with_gap}.")
+    print(f"In {with_peaks} it warned that the tariff rewards peaks, so no costs were compared.")
     if verdicts:
         seconds = [verdict.seconds for verdict in verdicts]
         slowest = homes[seconds.index(max(seconds))].path.stem
