@@ -126,8 +126,21 @@ class Margins:
     def _worth(self, obs: Observation, rehearsal: Rehearsal) -> dict[str, float]:
         """For each line of the bill: the share of a change in this month that would be paid.
 
-        It bills the whole run, with the metered past and with the rehearsal repeated until the
-        run's end.
+        Where the stores' own work brings the bill down to its minimum, some of that work is paid
+        for. The share is then halfway to that in an idle home.
+        """
+        worth = self._worth_at(obs, rehearsal, rehearsal.grid_kw)
+        if self._site.tariff.minimum:
+            for name, share in self._worth_at(obs, rehearsal, _idle_kw(rehearsal)).items():
+                worth[name] = max(worth[name], (worth[name] + share) / 2)
+        return worth
+
+    def _worth_at(
+        self, obs: Observation, rehearsal: Rehearsal, stages_kw: Floats
+    ) -> dict[str, float]:
+        """`_worth` if the rehearsal's stages have this flow.
+
+        It bills the whole run, with the metered past and with the stages repeated until its end.
         """
         terms = self._site.tariff
         timeline = self._site.timeline
@@ -135,7 +148,7 @@ class Margins:
         month = int(timeline.month[obs.tick] - timeline.month[0])
         ahead = np.arange(obs.tick, timeline.ticks)
         in_path = (ahead - path.first_tick) % len(path.load_kw)
-        ahead_kw = np.repeat(rehearsal.grid_kw, np.diff(rehearsal.edges))[in_path]
+        ahead_kw = np.repeat(stages_kw, np.diff(rehearsal.edges))[in_path]
         later = ahead >= timeline.month_ends[month]
         ahead_kw[later] += (1 - _LATER_SUN) * path.pv_kw[in_path[later]]
         grid_kw = np.append(obs.past.grid_kw, ahead_kw)

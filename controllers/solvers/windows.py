@@ -46,6 +46,8 @@ _MIN_STAGES = 4
 _MAX_STAGES = 14
 _CROWDED = 20  # so many binaries in one stage, as for the starts of an appliance, fill a window
 _WINDOW_NODES = 300
+_WINDOWS_SHARE = 0.3  # of the gap, which the windows' searches may leave open between them
+_DRAFT_GAP = 3e-3  # the windows' gap where no proof is wanted
 # Nodes times rows. Work is limited, not time, so that every machine gives the same plan.
 _SEARCH_WORK = 1e6
 _NO_GAP = 1e-4  # in money. Costs that only break ties can leave this much.
@@ -65,7 +67,8 @@ def solve_to_gap(
     relaxed = solve(program._replace(is_binary=stageless))
     at_stake = max(abs(relaxed.cost), abs(relaxed.cost - reference_cost), 1e-9)
     ends = _window_ends(program.stage, by_stage)
-    best = _first_solution(program, by_stage, relaxed, ends)
+    window_gap = _WINDOWS_SHARE * min(gap, _DRAFT_GAP) * at_stake / len(ends)
+    best = _first_solution(program, by_stage, relaxed, ends, window_gap)
     bound = relaxed.bound
     if not is_usable(best.x):
         return best, math.inf
@@ -79,7 +82,9 @@ def solve_to_gap(
             if best.cost - bound > allowed and len(ends) > joined:
                 joined_ends = ends[::-joined][::-1]  # counted from the last, which must stay
                 with suppress(PlanFailed):  # the windows' choices may be infeasible together
-                    lagrangian_bound, x = _solve_apart(program, relaxed, joined_ends)
+                    lagrangian_bound, x = _solve_apart(
+                        program, relaxed, joined_ends, joined * window_gap
+                    )
                     bound = max(bound, lagrangian_bound)
                     candidate = solve(_fixed(program, by_stage, x))
                     if candidate.cost < best.cost:
@@ -96,15 +101,16 @@ def solve_to_gap(
 
 
 def _first_solution(
-    program: Matrices, by_stage: Mask, relaxed: Solution, ends: list[int]
+    program: Matrices, by_stage: Mask, relaxed: Solution, ends: list[int], window_gap: float
 ) -> Solution:
     """A solution with whole binaries, near to the relaxed one."""
     if not _is_fractional(relaxed.x[by_stage]):
         return relaxed
     try:
-        return _decide_in_turn(program, by_stage, _rounded_for_free(program, relaxed.x), ends)
+        x = _rounded_for_free(program, relaxed.x)
+        return _decide_in_turn(program, by_stage, x, ends, window_gap)
     except PlanFailed:  # an early window's choices have left a later one none
-        return solve(program, mip_rel_gap=1e-5, mip_max_nodes=_WINDOW_NODES)
+        return _search(program, len(ends) * window_gap)
 
 
 def solve_quickly(program: Matrices) -> Floats:
@@ -157,7 +163,7 @@ def _window_ends(stage: Ints, by_stage: Mask) -> list[int]:
 
 
 def _decide_in_turn(
-    program: Matrices, by_stage: Mask, relaxed_x: Floats, ends: list[int]
+    program: Matrices, by_stage: Mask, relaxed_x: Floats, ends: list[int], window_gap: float
 ) -> Solution:
     """Fix the binaries window by window.
 
@@ -183,13 +189,15 @@ def _decide_in_turn(
         bounded = _fixed(program, decided, x)._replace(is_binary=in_window | stageless)
         try:
             part = _part(bounded, near, x)
-            x[near] = solve(part, mip_rel_gap=1e-5, mip_max_nodes=_WINDOW_NODES).x
+            x[near] = _search(part, window_gap).x
         except PlanFailed:  # infeasible with the other windows fixed, so free them
-            x = solve(bounded, mip_max_nodes=_WINDOW_NODES).x
+            x = _search(bounded, window_gap).x
     return solve(_fixed(program, by_stage, x))
 
 
-def _solve_apart(program: Matrices, relaxed: Solution, ends: list[int]) -> tuple[float, Floats]:
+def _solve_apart(
+    program: Matrices, relaxed: Solution, ends: list[int], window_gap: float
+) -> tuple[float, Floats]:
     """Solve each window alone, with the rows that link windows priced at their duals.
 
     Returns the Lagrangian lower bound on the cost, and the windows' solutions put together.
@@ -212,10 +220,15 @@ def _solve_apart(program: Matrices, relaxed: Solution, ends: list[int]) -> tuple
     bound = program.offset + prices @ (program.matrix @ relaxed.x)
     for number in np.unique(window):
         in_window = window == number
-        alone = solve(_part(loose, in_window, relaxed.x), mip_max_nodes=_WINDOW_NODES)
+        alone = _search(_part(loose, in_window, relaxed.x), window_gap)
         x[in_window] = alone.x
         bound += alone.bound
     return float(bound), x
+
+
+def _search(program: Matrices, gap: float) -> Solution:
+    """A short search, which ends once the solution is within `gap`, in money, of the best."""
+    return solve(program, mip_abs_gap=gap, mip_max_nodes=_WINDOW_NODES)
 
 
 def _fixed(program: Matrices, decided: Mask, x: Floats) -> Matrices:
