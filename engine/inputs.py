@@ -67,15 +67,19 @@ def build_inputs(scenario: "Scenario") -> Inputs:
     refuse_negative_generation(pv_kw, "pv")
 
     grid_up = scenario.grid.is_up(timeline)
-    sellable_kw = np.minimum(pv_kw[-timeline.ticks :], scenario.inverter_kw)
-    rates = build_rates(scenario.tariff, timeline, np.where(grid_up, sellable_kw, 0.0))
+    import_limit_kw, export_limit_kw = scenario.grid.limits_kw(timeline)
+    max_import_kw = np.where(grid_up, import_limit_kw, 0.0)
+    max_export_kw = np.where(grid_up, export_limit_kw, 0.0)
+
+    inverted_kw = np.minimum(pv_kw[-timeline.ticks :], scenario.inverter_kw)
+    sellable_kw = np.minimum(inverted_kw, max_export_kw)
+    rates = build_rates(scenario.tariff, timeline, sellable_kw)
     if rates.sold_pv_kw is not None:  # sold on a meter of its own, it never reaches the home
         pv_kw = np.minimum(pv_kw, 0.0)
     # Negative PV is what its inverter draws at night, and counts as load.
     load_kw = load_kw - np.minimum(pv_kw, 0.0)
     pv_kw = np.maximum(pv_kw, 0.0)
 
-    import_limit_kw, export_limit_kw = scenario.grid.limits_kw(timeline)
     heat_pumps = with_weather(scenario.heat_pumps, scenario.pv, with_history)
     import_price = tariff_prices(scenario.tariff, "import_price", with_history).price
     export_price = tariff_prices(scenario.tariff, "export_price", with_history).price
@@ -91,8 +95,8 @@ def build_inputs(scenario: "Scenario") -> Inputs:
         import_price=import_price,
         export_price=export_price,
         grid_up=grid_up,
-        max_import_kw=read_only(np.where(grid_up, import_limit_kw, 0.0)),
-        max_export_kw=read_only(np.where(grid_up, export_limit_kw, 0.0)),
+        max_import_kw=read_only(max_import_kw),
+        max_export_kw=read_only(max_export_kw),
         heat_pumps=heat_pumps,
         devices=(*built_in, *scenario.devices),
     )

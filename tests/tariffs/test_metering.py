@@ -82,6 +82,30 @@ def test_all_pv_is_sold_and_a_stored_result_keeps_it(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("grid", "sold_kwh"),
+    [
+        ({}, 1 + 3 + 5 + 4),
+        ({"export_limit_kw": 2}, 1 + 2 + 2 + 2),
+        ({"export_limit_kw": 0}, 0),
+        ({"periods": {"hours": "12:00-13:00", "export_limit_kw": 0.5}}, 1 + 3 + 0.5 + 4),
+        (
+            {"export_limit_kw": 2, "periods": {"hours": "13:00-14:00", "export_limit_kw": 9}},
+            1 + 2 + 2 + 4,
+        ),
+    ],
+)
+def test_pv_on_a_meter_of_its_own_is_sold_up_to_the_export_limit(grid, sold_kwh, tmp_path):
+    pv = pd.Series([1.0, 3, 5, 4], pd.date_range("2024-06-01 10:00Z", periods=4, freq="h"))
+    tariff = hw.Tariff(import_price=0.3, export_price=0.1, metering="buy_all_sell_all")
+    result = hw.simulate(hw.Scenario(load=1, pv=pv, tariff=tariff, grid=hw.Grid(**grid)))
+    hw.save_result(result, tmp_path)
+    repeated = hw.simulate(hw.load_result(tmp_path).scenario)
+    for summary in (result.summary, repeated.summary):
+        assert summary.export_kwh == pytest.approx(sold_kwh)
+        assert summary.bill == pytest.approx(4 * 0.3 - sold_kwh * 0.1)
+
+
+@pytest.mark.parametrize(
     ("ratchet", "demand"),
     [
         ({}, [10, 8, 9, 8]),
