@@ -16,6 +16,9 @@ from homewatt.devices.store import Store
 if TYPE_CHECKING:
     from homewatt.devices.vehicle import Vehicle
 
+DISCHARGE_KEYS = ("min_soc", "wear_price", "discharge_efficiency", "peukert")
+"""The keys of a vehicle that matter only while it feeds the home."""
+
 
 @dataclass(frozen=True, eq=False)
 class VehicleCalendar:
@@ -63,7 +66,7 @@ class VehicleCalendar:
         A trip is a demand. At a departure, the floor is what should be left once the trip's energy
         is drawn.
         """
-        vehicle = self.vehicle
+        vehicle = self._planned_vehicle
         store = vehicle.as_store(capacity_kwh, step_hours)
         at_home = self.at_home[ticks]
         trip_kwh = self.trip_kwh[ticks]
@@ -106,6 +109,18 @@ class VehicleCalendar:
                 latest_first = np.maximum.accumulate(self.due_soc[first:end][::-1])
                 coming_soc[first:end] = np.maximum(coming_soc[first:end], latest_first[::-1])
         return read_only(coming_soc)
+
+    @cached_property
+    def _planned_vehicle(self) -> "Vehicle":
+        """The vehicle, with `DISCHARGE_KEYS` at their defaults if it never feeds the home.
+
+        Planners sort and merge stores by all their fields, so even unused ones would sway a plan.
+        """
+        vehicle = self.vehicle
+        if vehicle.bidirectional or vehicle.model_fields_set.isdisjoint(DISCHARGE_KEYS):
+            return vehicle
+        kept = vehicle.model_fields_set.difference(DISCHARGE_KEYS)
+        return type(vehicle)(**{name: getattr(vehicle, name) for name in kept})
 
     @cached_property
     def _stay_ends(self) -> list[int]:
