@@ -15,6 +15,7 @@ from homewatt.devices.device import PlannedDevice
 from homewatt.engine.control.controller import Controller
 from homewatt.engine.results.result import Result
 from homewatt.engine.scenario import ControllerSettings, Scenario
+from homewatt.engine.unused_settings import unused_in_run, warn_of
 from homewatt.studies.findings import NamedProgress
 from homewatt.studies.running import (
     ControllerChoice,
@@ -120,6 +121,7 @@ def compare(
             controllers.append(named)
     choices = dict(controllers) if isinstance(controllers, Mapping) else _by_name(controllers)
     made = _make_all(choices, scenario.controller)
+    warn_of(unused_in_run(scenario))
 
     def run_named(name: str, controller: Controller) -> Result:
         run_progress = partial(progress, name) if progress else None

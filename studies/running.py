@@ -11,6 +11,7 @@ from homewatt.engine.control.controller import Controller
 from homewatt.engine.results.result import Result
 from homewatt.engine.scenario import ControllerSettings, Scenario
 from homewatt.engine.simulator.simulation import Progress, Simulation
+from homewatt.engine.unused_settings import unused_in_run, warn_of
 from homewatt.scenarios.own_controller import USER_CONTROLLER_PREFIX
 
 DEFAULT_CONTROLLER = "self_consumption"
@@ -52,6 +53,7 @@ def simulate(
             f"[controller] sets parameters for {settings.name}, so they do not apply to "
             f"{chosen.name}."
         )
+    warn_of(unused_in_run(scenario))
     result = run(scenario, chosen, progress, warns=True)
     was_made_here = chosen is not choice
     if settings_apply and was_made_here:

@@ -33,3 +33,6 @@ BY_PERIOD = ("net_metering_kwh", "net_metering_money")
 
 NETTED = ("net_metering", *BY_PERIOD)
 """The rules under which the meter runs backwards."""
+
+CARRIES_MONEY = ("net_billing", "net_metering", "net_metering_money")
+"""The rules under which credit passes from month to month as money."""

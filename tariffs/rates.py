@@ -11,6 +11,7 @@ from homewatt.core.timeline import Timeline
 from homewatt.tariffs.build_charges import build_charges, settling_months
 from homewatt.tariffs.charges.basic_charges import days_covered, monthly_kwh
 from homewatt.tariffs.charges.demand import Intervals
+from homewatt.tariffs.metering import CARRIES_MONEY
 from homewatt.tariffs.periods import stated_export_prices, tariff_prices, tick_periods
 from homewatt.tariffs.plausibility import warn_if_implausible
 from homewatt.tariffs.prices import TickPrices
@@ -81,7 +82,7 @@ def build_rates(tariff: Tariff, timeline: Timeline, pv_kw: Floats | None = None)
 
 def _carry_over(tariff: Tariff, import_price: Floats, timeline: Timeline) -> CarryOver | None:
     """The rule for credit in money, or None if the tariff's metering carries none."""
-    if tariff.metering not in ("net_metering", "net_metering_money", "net_billing"):
+    if tariff.metering not in CARRIES_MONEY:
         return None
     settles = settling_months(tariff, timeline)
     is_delayed = tariff.delays_credit and tariff.metering == "net_billing"

@@ -123,10 +123,13 @@ def report(
             findings = sweep_findings(read_sweep(sweeps[0]))
         elif len(folders) == 1 and is_live_folder(folders[0]):
             require_extra("live")
+            from homewatt.controllers.perfect_foresight import PerfectForesight
             from homewatt.live.record import load_record
+            from homewatt.studies.running import run
 
             record = load_record(folders[0])
-            best = hw.simulate(record.scenario, "perfect_foresight")
+            # A live run changes the home's settings, so `simulate` could blame the user for them.
+            best = run(record.scenario, PerfectForesight(), warns=True)
             findings = comparison_findings(hw.Comparison({"as measured": record}, best))
         else:
             results = {str(folder): hw.load_result(folder) for folder in folders}

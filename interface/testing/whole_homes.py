@@ -5,9 +5,11 @@ from typing import Any
 import pandas as pd
 from hypothesis import strategies as st
 
+from homewatt.core.settings import Settings
 from homewatt.devices.batteries.battery import Battery
 from homewatt.engine.grid import Grid, GridPeriod, Inverter, Outage
 from homewatt.engine.scenario import Scenario
+from homewatt.engine.unused_settings import unused_in_run
 from homewatt.testing.cells import home_batteries, vehicles
 from homewatt.testing.planned_devices import appliances, heat_pumps, water_heaters
 from homewatt.testing.strategies import Keys, chance, hundredths, some_of
@@ -81,7 +83,22 @@ def homes(
         keys |= draw(some_of(wiring, one_in=3))
     if "inverter" in keys and _restricts_batteries(keys):  # a dc vehicle would be refused
         keys["vehicles"] = [vehicle.replace(coupling="ac") for vehicle in keys["vehicles"]]
-    return Scenario(**keys)
+    return _without_unused(Scenario(**keys))
+
+
+def _without_unused(home: Scenario) -> Scenario:
+    """The same home without the keys that have no effect in it, of which a run would warn."""
+    unused = {(id(setting.table), setting.name) for setting in unused_in_run(home)}
+
+    def pruned(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(pruned(item) for item in value)
+        if not isinstance(value, Settings):
+            return value
+        kept = [name for name in value.model_fields_set if (id(value), name) not in unused]
+        return type(value)(**{name: pruned(getattr(value, name)) for name in kept})
+
+    return pruned(home) if unused else home
 
 
 def _counts(max_count: int) -> st.SearchStrategy[int]:

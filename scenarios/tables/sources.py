@@ -117,6 +117,11 @@ class Sources:
         if given.peak_kw is not None:
             file_peak_kw = self._file_peak_kw(given, is_export)
             given = given.replace(scale=given.scale * given.peak_kw / file_peak_kw)
+        elif given.file_peak_kw is not None:  # said here, since a `Scenario` does not keep the key
+            warn(
+                f"file_peak_kw has no effect on {given.file} without peak_kw. Give peak_kw to "
+                "rescale the file, or remove file_peak_kw."
+            )
         return self._measured(given, ("pv", "export"))
 
     def _array_at_place(self, table: dict[str, Any]) -> PvArray:

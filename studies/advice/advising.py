@@ -8,6 +8,7 @@ from homewatt.core.errors import InputError, warn
 from homewatt.engine.offers import Assumptions
 from homewatt.engine.results.result import Result
 from homewatt.engine.scenario import Scenario
+from homewatt.engine.unused_settings import unused_in_advice, warn_of
 from homewatt.studies.advice.default_offers import default_offers, prices_for
 from homewatt.studies.advice.first_year import Case, FirstYear, first_year, home_with, years_covered
 from homewatt.studies.advice.options import BillsWithoutOffer, Option, appraise
@@ -77,6 +78,7 @@ def advise(
         price_source = prices.source
     tariffs = _tariffs(scenario)
     _check_unique("offer", [offer.name for offer in offers])
+    warn_of(unused_in_advice(scenario))
     choices = [(name, offer) for name in tariffs for offer in (None, *offers)]
     cases = [Case(scenario, tariffs[name], offer, controller) for name, offer in choices]
     years: list[FirstYear] = []

@@ -12,6 +12,7 @@ from homewatt.core.arrays import Floats
 from homewatt.core.errors import InputError, warn
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.sizing_settings import SizedChemistry, Sizing
+from homewatt.engine.unused_settings import unused_in_sizing, warn_of
 from homewatt.studies.findings import NamedProgress, with_progress
 from homewatt.studies.running import ControllerChoice, controller_for
 from homewatt.studies.sizing.closed_loop import appraise_in_closed_loop
@@ -96,6 +97,7 @@ def size(
     if controller:
         controller = controller_for(controller, scenario.controller)  # a bad name fails early
     max_kwh = _max_capacities_kwh(scenario)
+    warn_of(unused_in_sizing(scenario))
     _warn_of_unused_prices(scenario.sizing, chemistries_of(scenario))
     if not max_kwh:
         return SizingResult(

@@ -1,7 +1,5 @@
 """Each setting of a home changes the result, or the user is warned that it does not."""
 
-import re
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,6 +123,7 @@ STEPS = hw.CapacitySteps(up_to_kw=[2.8, 10], fee=[1, 5])
 BASELINE = hw.BaselineCredit(price=0.1, kwh_per_day=5)
 DEMAND_TIER = hw.DemandTier(above_kw=1, price_per_kw=5)
 RATCHET = hw.Ratchet(share=1)
+BY_DAY = hw.PriceTable(weekdays=table(0.3), weekends=table(0.2))
 OTHER_SCHEDULE = {"hours": "03:00-11:00", "days": "weekends", "months": "feb"}
 # Import is cheap and export dear in one hour each, so planners have a reason to move things.
 TRADING = tariff(
@@ -366,11 +365,130 @@ CASES = {
     ),
     **cases(
         "PriceTable",
-        tariff(import_price=hw.PriceTable(weekdays=table(0.3)), holidays="2024-01-31"),
+        tariff(import_price=BY_DAY, holidays="2024-01-31"),
         weekdays=table(0.4),
         weekends=table(0.1),
     ),
 }
+
+
+def listed(kind, home, /, **values):
+    """As `cases`, for lists in which a key comes more than once."""
+    return list(cases(kind, home, **values).items())
+
+
+def unused_in_cells(kind, home):
+    return [
+        *listed(kind, home(), coupling="dc", taper_share=0.9, temperature_c=40),
+        *listed(
+            kind,
+            home(chemistry="lead_acid", ageing=False),
+            temperature_c=40,
+            cycle_life=50,
+            float_life_years=1,
+        ),
+    ]
+
+
+PATHS = {
+    "Scenario": "",
+    "Battery": "battery.1.",
+    "Vehicle": "ev.1.",
+    "WaterHeater": "water_heater.1.",
+    "HeatPump": "heat_pump.1.",
+    "Grid": "grid.",
+    "Tariff": "tariff.",
+    "Period": "tariff.period.1.",
+}
+NOON = hw.Period(hours="10:00-16:00", import_price=0.5)
+TIERED = {
+    "tiers": tier(above_kwh=10),
+    "periods": hw.Period(hours="00:00-06:00", import_price=0.1, tiers=tier(above_kwh=10)),
+}
+BACKWARDS = ["battery", "car", "heat"]
+NO_IMPORT = grid(battery_import=False)
+
+# Homes in which the key does nothing.
+UNUSED = [
+    *unused_in_cells("Battery", battery),
+    *listed("Battery", battery(min_soc=0.3), reserve_soc=0.2),
+    *listed("Battery", battery(reserve_soc=0.3), min_soc=0.2),
+    *unused_in_cells("Vehicle", feeding_car),
+    *listed("Vehicle", feeding_car(plugged_in_soc=0.5), min_soc=0.3),
+    *listed(
+        "Vehicle",
+        car(trip_kwh=25) | battery() | TRADING,
+        min_soc=0.5,
+        wear_price=0.1,
+        discharge_efficiency=0.8,
+        peukert=1.2,
+    ),
+    *listed("Vehicle", car(chemistry="lfp") | battery() | TRADING, peukert=1.2),
+    *listed("Vehicle", car() | tank(draws=5) | grid(import_limit_kw=4), discharge_efficiency=0.8),
+    *listed("Vehicle", car(charge_power_kw=5), power_kw=2),
+    *listed("Vehicle", car(), ready_days="weekends", from_battery=False),
+    *listed("Vehicle", car(away=(), trip_kwh=0, trips=[TRIP]), days="weekends"),
+    *listed("Vehicle", car(away=(), trip_kwh=0, initial_soc=0.2), days="weekends"),
+    *listed("WaterHeater", tank(draws=5), seed=1),
+    *listed("HeatPump", pump(cop=3), flow_c=55),
+    *listed("HeatPump", pump(outdoor_c=32), cooling_cop=2),
+    *listed("Grid", grid() | car() | TRADING, battery_import=False, battery_export=False),
+    *listed("Scenario", battery() | car() | NO_IMPORT, surplus_order=BACKWARDS),
+    *listed("Scenario", tank(draws=5) | car(), surplus_order=BACKWARDS),
+    *listed("Scenario", car(surplus_only=True), surplus_order=BACKWARDS),
+    # The tariff.
+    *listed(
+        "Tariff",
+        period() | battery(),
+        ratchets=RATCHET,
+        demand_interval_minutes=720,
+        holidays="2024-01-31",
+        tiers_in_order=True,
+    ),
+    *listed("Tariff", tariff(capacity_steps=STEPS), ratchets=RATCHET),
+    *listed(
+        "Tariff", tariff(import_price=hw.PriceTable(weekdays=table(0.3))), holidays="2024-01-31"
+    ),
+    *listed("Tariff", tariff(tiers=tier(above_kwh=10)), tiers_in_order=True),
+    *listed("Tariff", tariff(metering="net_metering", **TIERED), tiers_in_order=True),
+    *listed(
+        "Tariff",
+        credit("instant"),
+        settlement_month=1,
+        pays_credit=False,
+        delays_credit=True,
+        rollover_hours=[0],
+    ),
+    *listed("Tariff", credit("buy_all_sell_all"), settlement_month=1, pays_credit=False),
+    *listed("Tariff", credit("net_metering_kwh"), pays_credit=False, delays_credit=True),
+    *listed("Tariff", credit("net_metering"), delays_credit=True),
+    *listed(
+        "Tariff", credit("net_metering_money", periods=NOON), delays_credit=True, rollover_hours=[0]
+    ),
+    *listed("Tariff", credit("net_metering", export_price=0, pays_credit=False), export_price=0.1),
+    *listed("Period", credit("net_metering_kwh", periods=NOON), export_price=0.2),
+    *listed(
+        "Period",
+        credit("net_metering", export_price=0, pays_credit=True, periods=NOON),
+        export_price=0.2,
+    ),
+]
+
+# Homes that come close to those above, but in which the key does matter.
+STILL_USED = [
+    *listed("Battery", battery(cycle_life=500), temperature_c=40),
+    *listed("Battery", battery(reserve_soc=0.3) | grid(outages=OUTAGE), min_soc=0.2),
+    *listed("Vehicle", car(charge_power_kw=5, chemistry="lfp"), power_kw=3),
+    *listed("Scenario", battery() | tank(draws=20), surplus_order=BACKWARDS),
+    *listed("Scenario", car(surplus_only=True) | tank(draws=20), surplus_order=BACKWARDS),
+    *listed("Tariff", tariff(tiers=tier(above_kwh_per_kw=2)), ratchets=RATCHET),
+    *listed("Tariff", period(demand_price_per_kw=5), ratchets=RATCHET),
+    *listed("Tariff", tariff(capacity_steps=STEPS), demand_interval_minutes=1440),
+    *listed("Tariff", tariff(import_price=BY_DAY), holidays="2024-01-31"),
+    *listed("Tariff", credit("net_metering_kwh"), settlement_month=1),
+    *listed("Tariff", credit("net_metering_money"), pays_credit=False),
+    *listed("Period", credit("net_metering", periods=NOON), export_price=0.2),
+]
 
 
 def scenario_of(home):
@@ -398,21 +516,39 @@ def outcome(scenario, controller):
     return flows.round(6).to_dict("list"), money, summary.currency
 
 
+def key_only(value):
+    return value if isinstance(value, str) else ""
+
+
 def test_every_key_has_a_case():
     assert CASES.keys() | REFUSED.keys() == keys_of()
 
 
-@pytest.mark.parametrize("key", CASES)
-def test_a_setting_changes_the_result_or_warns(key):
-    case = CASES[key]
+@pytest.mark.filterwarnings("error:.*has no effect")
+@pytest.mark.parametrize(("key", "case"), [*CASES.items(), *STILL_USED], ids=key_only)
+def test_a_setting_changes_the_result_without_a_warning(key, case):
     kind, name = key.split(".")
     scenario = scenario_of(case.home)
     before = outcome(scenario, case.controller)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", hw.InputWarning)
-        after = outcome(changed(scenario, kind, name, case.value), case.controller)
-    is_warned = any(re.search(rf"\b{name}\b.*no effect", str(one.message)) for one in caught)
-    assert is_warned or after != before
+    after = outcome(changed(scenario, kind, name, case.value), case.controller)
+    assert after != before
+
+
+@pytest.mark.parametrize(
+    "controller",
+    ["self_consumption", "perfect_foresight", pytest.param("mpc", marks=pytest.mark.slow)],
+)
+@pytest.mark.parametrize(("key", "case"), UNUSED, ids=key_only)
+def test_a_setting_without_effect_gets_one_warning_and_changes_nothing(key, case, controller):
+    kind, name = key.split(".")
+    scenario = scenario_of(case.home)
+    before = outcome(scenario, controller)
+    with pytest.warns(hw.InputWarning) as caught:
+        after = outcome(changed(scenario, kind, name, case.value), controller)
+    (warning,) = caught
+    key_in_file = "ratchet" if name == "ratchets" else name
+    assert str(warning.message).startswith(f"{PATHS[kind]}{key_in_file} has no effect ")
+    assert after == before
 
 
 @pytest.mark.parametrize("key", REFUSED)

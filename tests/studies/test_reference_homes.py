@@ -19,6 +19,10 @@ HOMES = [
     "sydney",
     "wisconsin",
 ]
+# The reference's files give both even for a car that never feeds the home.
+CARS_STATE_BOTH_EFFICIENCIES = pytest.mark.filterwarnings(
+    "ignore:ev.*discharge_efficiency has no effect:homewatt.InputWarning"
+)
 
 
 def load(shared, case, **overrides):
@@ -74,6 +78,7 @@ def test_stochastic_on_the_published_cases(shared):
     assert summary.bill < 16.8992  # self-consumption's
 
 
+@CARS_STATE_BOTH_EFFICIENCIES
 def test_the_mixed_homes(shared):
     scores = []
     for case, bills in json.loads((shared / "reference/mixed/expected.json").read_text()).items():
@@ -87,6 +92,7 @@ def test_the_mixed_homes(shared):
     assert min(scores) >= 0.88
 
 
+@CARS_STATE_BOTH_EFFICIENCIES
 def test_the_all_electric_homes(shared):
     for case, bills in json.loads(
         (shared / "reference/all_electric/expected.json").read_text()

@@ -53,7 +53,10 @@ SURPLUS = {
     ],
 )
 def test_each_rule_worked_by_hand(tariff, bills, lapsed):
-    result = run(SURPLUS, export_price=0.25, periods=PEAK, **tariff)
+    peak = PEAK
+    if tariff.get("metering") == "net_metering_kwh":  # it has no use for a period's export price
+        peak = PEAK.replace(export_price=None)
+    result = run(SURPLUS, export_price=0.25, periods=peak, **tariff)
     assert result.bills.sum(axis=1).tolist() == pytest.approx(bills)
     assert result.summary.lapsed_credit == pytest.approx(lapsed)
     assert any("lapsed" in caveat for caveat in caveats("none", result)) == bool(lapsed)
@@ -226,9 +229,8 @@ def test_the_planners_save_and_none_beats_perfect_foresight(change):
 @pytest.mark.parametrize("controller", ["mpc", "stochastic", "perfect_foresight"])
 def test_a_planner_exports_no_more_into_a_period_than_that_period_uses(controller):
     """The peak's 5 kWh a day are worth moving to the night. More would lapse, and cost losses."""
-    tariff = hw.Tariff(
-        import_price=0.1, periods=PEAK.replace(import_price=0.5), metering="net_metering_kwh"
-    )
+    peak = hw.Period(hours="16:00-21:00", import_price=0.5)
+    tariff = hw.Tariff(import_price=0.1, periods=peak, metering="net_metering_kwh")
     battery = ideal(capacity_kwh=20, power_kw=5, initial_soc=0)
     scenario = hw.Scenario(
         load=1,

@@ -159,7 +159,9 @@ def test_the_site_has_only_a_stated_price_of_shortfall_and_foresight_has_the_def
     settings, shortfall, refill
 ):
     watcher = Planner()
-    hw.simulate(home([1, 1], battery=ideal(min_soc=0.1, reserve_soc=0.4), **settings), watcher)
+    battery = ideal(min_soc=0.1, reserve_soc=0.4)
+    grid = hw.Grid(outages=hw.Outage(start="2024-01-01 01:00", end="2024-01-01 02:00"))
+    hw.simulate(home([1, 1], battery=battery, grid=grid, **settings), watcher)
     assert watcher.future.shortfall_price == pytest.approx(shortfall)
     assert watcher.future.refill_price == pytest.approx(refill)
     assert watcher.site.shortfall_price == settings.get("shortfall_price")

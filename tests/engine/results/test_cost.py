@@ -119,6 +119,8 @@ def test_each_share_of_the_savings_is_exactly_nothing_where_nothing_was_done(ban
         return data.draw(st.lists(element, min_size=6, max_size=6))
 
     grid = grid.replace(outages=data.draw(st.sampled_from([[], [OUTAGE]])))
+    if not bank:  # the ban would have nothing to act on
+        grid = grid.replace(battery_export=True)
     scenario = home(hours(hundredths(0, 6)), hours(hundredths(0, 9)), bank, sell=0.07, grid=grid)
     summary = hw.simulate(scenario, Script(hours(hundredths(-9, 9)))).summary
     assert (summary.battery_savings, summary.scheduling_savings) == (summary.savings, 0)

@@ -11,6 +11,8 @@ powers = st.lists(hundredths(0, 8), min_size=TICKS, max_size=TICKS)
 
 @given(load=powers, pv=powers, bank=st.lists(batteries(), max_size=3), grid=grids(), data=st.data())
 def test_power_balances_within_the_limits_under_any_request(load, pv, bank, grid, data):
+    if not bank:  # the ban would have nothing to act on
+        grid = grid.replace(battery_export=True)
     power = hundredths(-12, 12) | st.sampled_from([np.inf, -np.inf])
     each = st.lists(hundredths(-12, 12), min_size=len(bank), max_size=len(bank))
     request = power | st.builds(hw.Command, battery_kw=power | each, curtail_kw=hundredths(-1, 9))

@@ -119,6 +119,8 @@ def test_energy_balances_with_every_kind_of_device(bank, grid, two_way, data):
     def hours(element):
         return data.draw(st.lists(element, min_size=14, max_size=14))
 
+    if not (bank or two_way):  # the ban would have nothing to act on
+        grid = grid.replace(battery_export=True)
     cars = [
         CAR.replace(away="03:00-08:00", bidirectional=two_way),
         hw.Vehicle(capacity_kwh=9, initial_soc=0.2),
