@@ -53,7 +53,10 @@ SURPLUS = {
     ],
 )
 def test_each_rule_worked_by_hand(tariff, bills, lapsed):
-    result = run(SURPLUS, export_price=0.25, periods=PEAK, **tariff)
+    peak = PEAK
+    if tariff.get("metering") == "net_metering_kwh":  # it has no use for a period's export price
+        peak = PEAK.replace(export_price=None)
+    result = run(SURPLUS, export_price=0.25, periods=peak, **tariff)
     assert result.bills.sum(axis=1).tolist() == pytest.approx(bills)
     assert result.summary.lapsed_credit == pytest.approx(lapsed)
     assert any("lapsed" in caveat for caveat in caveats("none", result)) == bool(lapsed)
@@ -79,6 +82,30 @@ def test_all_pv_is_sold_and_a_stored_result_keeps_it(tmp_path):
     assert (summary.bill, summary.pv_kwh, summary.export_kwh) == pytest.approx(
         (24 * 0.3 - 48 * 0.1, 48, 48)
     )
+
+
+@pytest.mark.parametrize(
+    ("grid", "sold_kwh"),
+    [
+        ({}, 1 + 3 + 5 + 4),
+        ({"export_limit_kw": 2}, 1 + 2 + 2 + 2),
+        ({"export_limit_kw": 0}, 0),
+        ({"periods": {"hours": "12:00-13:00", "export_limit_kw": 0.5}}, 1 + 3 + 0.5 + 4),
+        (
+            {"export_limit_kw": 2, "periods": {"hours": "13:00-14:00", "export_limit_kw": 9}},
+            1 + 2 + 2 + 4,
+        ),
+    ],
+)
+def test_pv_on_a_meter_of_its_own_is_sold_up_to_the_export_limit(grid, sold_kwh, tmp_path):
+    pv = pd.Series([1.0, 3, 5, 4], pd.date_range("2024-06-01 10:00Z", periods=4, freq="h"))
+    tariff = hw.Tariff(import_price=0.3, export_price=0.1, metering="buy_all_sell_all")
+    result = hw.simulate(hw.Scenario(load=1, pv=pv, tariff=tariff, grid=hw.Grid(**grid)))
+    hw.save_result(result, tmp_path)
+    repeated = hw.simulate(hw.load_result(tmp_path).scenario)
+    for summary in (result.summary, repeated.summary):
+        assert summary.export_kwh == pytest.approx(sold_kwh)
+        assert summary.bill == pytest.approx(4 * 0.3 - sold_kwh * 0.1)
 
 
 @pytest.mark.parametrize(
@@ -202,9 +229,8 @@ def test_the_planners_save_and_none_beats_perfect_foresight(change):
 @pytest.mark.parametrize("controller", ["mpc", "stochastic", "perfect_foresight"])
 def test_a_planner_exports_no_more_into_a_period_than_that_period_uses(controller):
     """The peak's 5 kWh a day are worth moving to the night. More would lapse, and cost losses."""
-    tariff = hw.Tariff(
-        import_price=0.1, periods=PEAK.replace(import_price=0.5), metering="net_metering_kwh"
-    )
+    peak = hw.Period(hours="16:00-21:00", import_price=0.5)
+    tariff = hw.Tariff(import_price=0.1, periods=peak, metering="net_metering_kwh")
     battery = ideal(capacity_kwh=20, power_kw=5, initial_soc=0)
     scenario = hw.Scenario(
         load=1,
