@@ -6,6 +6,7 @@ from homewatt.engine.control.observation import Observation
 from homewatt.engine.results.result import Result
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.simulator.simulation import Simulation
+from homewatt.engine.unused_settings import unused_in_run, warn_of
 
 
 class _Relay(Controller):
@@ -23,6 +24,7 @@ class Stepper:
 
     def __init__(self, scenario: Scenario) -> None:
         """Open the scenario's first tick. Its `controller` is not used."""
+        warn_of(unused_in_run(scenario))
         self._relay = _Relay()
         self._ticks = scenario.timeline.ticks
         self._simulation = Simulation(scenario, self._relay)

@@ -26,7 +26,7 @@ def assert_bill_follows_from_ticks(result):
     sold_kwh = np.zeros(len(ticks))
     if tariff.metering == "buy_all_sell_all":
         pv_kw = np.minimum(scenario.pv.power_kw(scenario.timeline), scenario.inverter_kw)
-        sold_kwh = np.where(scenario.inputs.grid_up, pv_kw * hours, 0.0)
+        sold_kwh = np.minimum(pv_kw, scenario.inputs.max_export_kw) * hours
         tariff = tariff.replace(metering="instant")
     # The tariff alone, which knows nothing of the home but its meter.
     metered = build_rates(tariff, scenario.timeline).bill(ticks.grid_kw.to_numpy())
