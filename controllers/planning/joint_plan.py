@@ -112,6 +112,8 @@ def _has_stalled_charger(outlook: Outlook, program: HomeProgram, solution: Float
         store = outlook.stores[s]
         power_kw = np.abs(program.stores[s].power_kw.at(solution))
         spare_kw = (program.curtail_kw - program.grid_kw).at(solution)
+        if not store["is_dc"][0]:
+            spare_kw = spare_kw - np.minimum(program.curtail_kw.at(solution), program.over_kw)
         if not store["on_surplus"][0]:
             spare_kw = spare_kw + outlook.connection["max_import_kw"]
         is_stalled = power_kw + spare_kw.clip(0) < store["min_power_kw"] - _NOISE_KW

@@ -83,7 +83,7 @@ class HomeProgram(ChoosingProgram):
         self._wiring = wiring_of(connection, stores)
         # A forecast may have a larger surplus than it has PV. All of it must be curtailable.
         self._pv_kw = np.maximum(connection["pv_kw"], -net_kw)
-        self._over_kw = (self._pv_kw - connection["inverter_kw"]).clip(0)  # PV beyond the inverter
+        self.over_kw = (self._pv_kw - connection["inverter_kw"]).clip(0)  # PV beyond the inverter
         self._tables = self._without_impossible_charging(stores)
         self.stores: list[StoreFlows] = []
 
@@ -151,7 +151,7 @@ class HomeProgram(ChoosingProgram):
         if not stores["min_power_kw"].any():
             return stores
         discharge_kw = stores["max_discharge_kw"]
-        room_kw = np.maximum(self._connection["max_import_kw"] - self._net_kw, self._over_kw)
+        room_kw = np.maximum(self._connection["max_import_kw"] - self._net_kw, self.over_kw)
         supply_kw = room_kw + discharge_kw.sum(axis=0) - discharge_kw
         stores = stores.copy()
         stores["max_charge_kw"][supply_kw < stores["min_power_kw"]] = 0.0
@@ -216,12 +216,12 @@ class HomeProgram(ChoosingProgram):
         self.import_kw = self.variables(stage, self._import_bound_kw)
         self.export_kw = self.variables(stage, self._export_bound_kw)
         clipped_kw = (
-            0.0 if self._wiring.dc else self._over_kw
+            0.0 if self._wiring.dc else self.over_kw
         )  # with `dc` stores, a rule sees to it
         self.curtail_kw = self.variables(stage, pv_kw, clipped_kw)
 
         power_kw = self._sum_kw()
-        needed_kw = net_kw + self._over_kw
+        needed_kw = net_kw + self.over_kw
         balance_kw = power_kw + self._sum_kw(part="standby_kw") + net_kw + self.curtail_kw
         if (needed_kw > max_import_kw).any():
             balance_kw -= self._add_unserved(needed_kw, power_kw)
@@ -249,7 +249,7 @@ class HomeProgram(ChoosingProgram):
         overloaded = needed_kw > max_import_kw
         max_unserved_kw = (needed_kw - max_import_kw).clip(0)
         unserved_kw = self.variables(self._stage, max_unserved_kw)
-        self.at_most(power_kw[overloaded], self._over_kw[overloaded])
+        self.at_most(power_kw[overloaded], self.over_kw[overloaded])
         self.pay(unserved_kw * (self._connection["unserved_price"] * self._hours))
 
         # Load may go unserved only while import is at its limit, and no vehicle or device is
@@ -296,8 +296,28 @@ class HomeProgram(ChoosingProgram):
                 used_kw = self.variables(self._stage, store["max_charge_kw"])
                 self.at_most(used_kw * (store["gain"] * self._hours), room_kwh)
                 self.at_most(used_kw, flows.charging_kw)
+                self._limit_by_stay(s, used_kw * (store["gain"] * self._hours), room_kwh)
                 exempt_kw += used_kw
         return exempt_kw
+
+    def _limit_by_stay(self, s: int, used_kwh: Linear, room_kwh: Linear | Floats) -> None:
+        """Over each stay at home, a store can use only the room that it began with, and what leaks.
+
+        That follows from the limit in each stage, but holds also where that one is relaxed. Only an
+        exact plan counts on making more room by discharging.
+        """
+        store = self._tables[s]
+        flows = self.stores[s]
+        up_to_kwh = store["grid_up_to_kwh"]
+        begins = np.diff(up_to_kwh, prepend=0.0) > 0
+        stay = begins.cumsum()
+        leaked_kwh = (1 - store["retention"]) * up_to_kwh + store["no_load_kw"] * self._hours
+        lost_kwh = flows.charging_kw * (store["gain"] * self._hours) - flows.stored_kwh
+        made_kwh = lost_kwh + leaked_kwh
+        if self.choices.is_exact:
+            made_kwh += flows.drawn_kwh
+        excess_kwh = (used_kwh - room_kwh * begins - made_kwh) * (up_to_kwh > 0)
+        self.at_most(self.totals(excess_kwh, stay, int(stay[-1]) + 1), 0.0)
 
     def _add_starts(self, levels_kwh: Floats) -> None:
         """One run in each window that opens early enough for the choices."""
@@ -305,7 +325,7 @@ class HomeProgram(ChoosingProgram):
         if not len(uninterruptible):
             return
         supply = Supply(
-            room_kw=self._connection["max_import_kw"] - self._net_kw - self._over_kw,
+            room_kw=self._connection["max_import_kw"] - self._net_kw - self.over_kw,
             discharging_kw=self._sum_kw(part="discharging_kw"),
             max_discharge_kw=self._tables["max_discharge_kw"].sum(axis=0),
         )

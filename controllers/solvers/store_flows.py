@@ -83,6 +83,7 @@ class StoreFlows:
     kept_kwh: Linear  # what self-discharge leaves of the level at the stage's start
     level_kwh: Linear  # at the stage's end
     stored_kwh: Linear  # by charging
+    drawn_kwh: Linear  # by discharging
     undone_kwh: Linear  # by the store that it opposes
     unmet_kwh: Linear  # demand that it could not supply
     excess: Side  # what a negative demand has brought in beyond the ceiling, in kWh
@@ -158,7 +159,8 @@ def add_store(
         program, store, (charging_kw, discharging_kw), after_kwh, switching, penalties.tie_break
     )
     stored_kw = charging_kw * store["gain"] + backup_kw * (store["backup_gain"] - store["gain"])
-    rate_kw = stored_kw - lost_kw - drawn_kw - no_load_kw
+    stored_kw -= lost_kw
+    rate_kw = stored_kw - drawn_kw - no_load_kw
     taken_kwh = spilt_kwh + undone_kwh + store["demand_kwh"] - unmet_kwh
     program.equal(after_kwh, kept_kwh + rate_kw * hours - taken_kwh)
 
@@ -182,6 +184,7 @@ def add_store(
         kept_kwh,
         after_kwh,
         stored_kw * hours,
+        drawn_kw * hours,
         undone_kwh,
         unmet_kwh,
         Side(excess_kwh, max_excess_kwh),
