@@ -1,14 +1,14 @@
 """A hot-water tank with a heater."""
 
+import math
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 import simpy
-from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, model_validator
 
-from homewatt.core.arrays import Floats
+from homewatt.core.arrays import Floats, Ints
 from homewatt.core.errors import InputError
 from homewatt.core.field_types import NonNegative, Number, Positive, default
 from homewatt.core.settings import Settings
@@ -20,13 +20,15 @@ from homewatt.devices.readings import OptionalNumberOrSeries, resample_setting
 from homewatt.devices.store import Store
 
 _KWH_PER_LITRE_K = 0.001163  # the heat capacity of water
-_FORECAST_DAYS = 28  # of past draws
+_FORECAST_DAYS = 91  # of past draws. The large ones are rare, so it takes long to see enough.
 # See `Tank._cushion_kwh`.
-_CUSHION_MARGIN = 1.4
-_NEARBY_HOURS = 0.5
+_TAIL_SHARE = 0.5
+_NEARBY_HOURS = 0.25
+_RISK = 0.002
 _MAX_CUSHION_SHARE = 0.8  # of a full tank
 # Before a day has been seen, both a day's draws and the cushion are this share of a full tank.
 _FIRST_GUESS_SHARE = 0.5
+_NOISE_KWH = 1e-6
 
 
 class WaterHeater(Settings):
@@ -90,7 +92,7 @@ class WaterHeater(Settings):
         """The tank as a `PlannedDevice` for one run. See `draws_litres` for the arguments."""
         litres = self.draws_litres(whole, history_ticks)
         draws_kwh = litres * _KWH_PER_LITRE_K * (self.tap_c - self.inlet_c)
-        return Tank(name, self, draws_kwh, history_ticks)
+        return Tank(name, self, draws_kwh, whole, history_ticks)
 
 
 @dataclass(slots=True)
@@ -103,10 +105,18 @@ class TankStatus(StoreStatus):
     """The water's mean temperature, in °C."""
 
 
+class _UsualDay(NamedTuple):
+    """What a tank expects in each tick of a day. Days begin at the history's time of day."""
+
+    day: int  # on which it was learned, counted from the history's start
+    draws_kwh: Floats
+    cushion_kwh: Floats
+
+
 class Tank(PlannedDevice):
     """A `WaterHeater` during a run. Left alone, it reheats at once.
 
-    It tells planners to expect the mean day of its last four weeks.
+    It tells planners to expect the mean day of its last 13 weeks.
     """
 
     # Set in `start`.
@@ -116,7 +126,7 @@ class Tank(PlannedDevice):
     _mean_c: Floats  # at each tick's end, for the results
 
     def __init__(
-        self, name: str, heater: WaterHeater, draws_kwh: Floats, history_ticks: int
+        self, name: str, heater: WaterHeater, draws_kwh: Floats, whole: Timeline, history_ticks: int
     ) -> None:
         self.name = name
         self._heater = heater
@@ -124,6 +134,10 @@ class Tank(PlannedDevice):
         self._history_ticks = history_ticks
         self._kwh_per_k = heater.litres * _KWH_PER_LITRE_K
         self._full_kwh = self._kwh_per_k * (heater.hot_c - heater.inlet_c)
+        # Habits follow the wall clock, so forecasts count its ticks, from the history's start.
+        self._wall_ticks = (whole.wall_minute - whole.wall_minute[0]) // whole.step_minutes
+        self._wall_draws_kwh = _on_the_wall_clock(draws_kwh, self._wall_ticks)
+        self._usual: _UsualDay | None = None
 
     def start(self, timeline: Timeline, env: simpy.Environment) -> None:
         self._timeline = timeline
@@ -152,49 +166,63 @@ class Tank(PlannedDevice):
         power_kw = min(max(request_kw, 0.0), self.demand_kw(tick))
         draw_kwh = self._draws_kwh.item(self._history_ticks + tick)
         end_kwh = self.level_kwh * self._retention + power_kw * self._kwh_per_kw - draw_kwh
-        if end_kwh < -1e-6:
+        if end_kwh < -_NOISE_KWH:
             self.shortfall_kwh -= end_kwh
         self.level_kwh = max(end_kwh, 0.0)
         self._mean_c[tick] = self._temperature_c()
         return power_kw
 
     def store(self, tick: int, ticks: int) -> Store:
-        ticks_per_day = self._timeline.ticks_in(24)
         now = self._history_ticks + tick
-        days_kwh = recent_days(self._draws_kwh, now, ticks_per_day, _FORECAST_DAYS)
-        if not len(days_kwh):
-            guess_kwh = _FIRST_GUESS_SHARE * self._full_kwh
-            return self._as_store(demand_kwh=guess_kwh / ticks_per_day, cushion_kwh=guess_kwh)
-        return self._as_store(
-            demand_kwh=np.resize(days_kwh.mean(axis=0), ticks),
-            cushion_kwh=np.resize(self._cushion_kwh(days_kwh), ticks),
-        )
+        ticks_per_day = self._timeline.ticks_in(24)
+        day = max(self._wall_ticks.item(now) // ticks_per_day, 0)
+        if self._usual is None or self._usual.day != day:
+            self._usual = self._usual_day(day)
+        slots = self._wall_ticks[now : now + ticks] % ticks_per_day
+        return self._as_store(self._usual.draws_kwh[slots], self._usual.cushion_kwh[slots])
 
     def true_store(self, ticks: int) -> Store:
         return self._as_store(demand_kwh=self._draws_kwh[self._history_ticks :], cushion_kwh=0.0)
 
+    def _usual_day(self, day: int) -> _UsualDay:
+        """What the days before this one teach."""
+        ticks_per_day = self._timeline.ticks_in(24)
+        first = day * ticks_per_day
+        days_kwh = recent_days(self._wall_draws_kwh, first, ticks_per_day, _FORECAST_DAYS)
+        if not len(days_kwh):
+            guess_kwh = np.full(ticks_per_day, _FIRST_GUESS_SHARE * self._full_kwh)
+            return _UsualDay(day, guess_kwh / ticks_per_day, guess_kwh)
+        return _UsualDay(day, days_kwh.mean(axis=0), self._cushion_kwh(days_kwh))
+
     def _cushion_kwh(self, days_kwh: Floats) -> Floats:
-        """The level to keep at each time of day, in case of a large draw.
+        """The level to keep at each time of day, so that the chance of running out is `risk`.
 
-            cushion = 1.4 × largest − what the heater adds in a tick
+        The largest draw so far is a poor guide to the next, so every past day counts. Each says
+        that a level x fails with the chance exp((need − x) / tail). Solved for x, their mean gives:
 
-        `largest` is the largest hour's draw in `days_kwh` that began within half an hour of that
-        time of day. The fewer days were seen, the higher the cushion's lower limit. The rule is
-        homewatt's own.
+            cushion = tail × log(mean of exp(need / tail) / risk)
+
+            need  the level that the day needed at that time (see `_needed_kwh`)
+            tail  how far a draw may exceed those seen (see `_tail_kwh`)
+            risk  0.002 / cop, since cheap heat makes a larger cushion worth its loss
+
+        The mean includes nearby times of day. The fewer days were seen, the higher the cushion's
+        lower limit. The rule is homewatt's own.
         """
-        ticks_per_hour = self._timeline.ticks_in(1)
-        wrapped_kwh = np.concatenate([days_kwh, days_kwh[:, :ticks_per_hour]], axis=1)
-        total_kwh = wrapped_kwh.cumsum(axis=1)
-        next_hour_kwh = total_kwh[:, ticks_per_hour:] - total_kwh[:, :-ticks_per_hour]
-
-        nearby_ticks = int(_NEARBY_HOURS / self._timeline.step_hours)
-        padded_kwh = np.pad(next_hour_kwh.max(axis=0), nearby_ticks, "wrap")
-        largest_kwh = sliding_window_view(padded_kwh, 2 * nearby_ticks + 1).max(axis=1)
-
-        reheat_kwh = self._heater.power_kw * self._kwh_per_kw
-        cushion_kwh: Floats = _CUSHION_MARGIN * largest_kwh - reheat_kwh
         min_kwh = _FIRST_GUESS_SHARE * self._full_kwh / len(days_kwh)
-        return cushion_kwh.clip(min_kwh, _MAX_CUSHION_SHARE * self._full_kwh)
+        max_kwh = _MAX_CUSHION_SHARE * self._full_kwh
+        if days_kwh.sum() < _NOISE_KWH:
+            return np.full(days_kwh.shape[1], min_kwh)
+
+        tail_kwh = _tail_kwh(days_kwh, self._timeline.ticks_in(1))
+        needed_kwh = _needed_kwh(days_kwh, self._heater.power_kw * self._kwh_per_kw)
+        highest_kwh = needed_kwh.max()  # chances are taken at this level, so that none overflows
+        chance = np.exp((needed_kwh - highest_kwh) / tail_kwh).mean(axis=0)
+        chance = _blurred(chance, _NEARBY_HOURS / self._timeline.step_hours)
+
+        risk = _RISK / self._heater.cop
+        cushion_kwh: Floats = highest_kwh + tail_kwh * np.log(chance.clip(1e-300) / risk)
+        return cushion_kwh.clip(min_kwh, max_kwh)
 
     def _as_store(self, demand_kwh: Floats | float, cushion_kwh: Floats | float) -> Store:
         heater = self._heater
@@ -209,3 +237,50 @@ class Tank(PlannedDevice):
 
     def _temperature_c(self) -> float:
         return self._heater.inlet_c + self.level_kwh / self._kwh_per_k
+
+
+def _on_the_wall_clock(draws_kwh: Floats, wall_ticks: Ints) -> Floats:
+    """The draws by tick of the wall clock. A skipped hour has none; a repeated one, its first."""
+    places, first_ticks = np.unique(wall_ticks, return_index=True)
+    wall_draws_kwh = np.zeros(places[-1] + 1)
+    is_inside = places >= 0  # the clocks may go back just after the start
+    wall_draws_kwh[places[is_inside]] = draws_kwh[first_ticks[is_inside]]
+    return wall_draws_kwh
+
+
+def _needed_kwh(days_kwh: Floats, reheat_kwh: float) -> Floats:
+    """The level at each tick's end that just meets the later draws, with the heater always on.
+
+        need[t] = draw[t + 1] − reheat + max(0, need[t + 1])
+
+    It is negative where the heater has power to spare. The last day is followed by itself.
+    """
+    draws_kwh = np.append(days_kwh, days_kwh[-1])
+    deficit_kwh = np.cumsum(draws_kwh - reheat_kwh)
+    worst_ahead_kwh = np.maximum.accumulate(deficit_kwh[::-1])[::-1]
+    needed_kwh = worst_ahead_kwh[1:] - deficit_kwh[:-1]
+    return needed_kwh[: days_kwh.size].reshape(days_kwh.shape)
+
+
+def _tail_kwh(days_kwh: Floats, ticks_per_hour: int) -> float:
+    """How far a draw may exceed those seen. With sums over all hours of all days:
+
+        tail = 0.5 × (Σ (draw − that hour's mean)² + Σ draw² / days) / Σ draw
+
+    For draws that come at random, the ratio of variance to mean is the size of a typical one. For
+    days that are all alike it is zero, and the second term stands for what few days cannot show.
+    """
+    hour_starts = np.arange(0, days_kwh.shape[1], ticks_per_hour)
+    hourly_kwh = np.add.reduceat(days_kwh, hour_starts, axis=1)
+    seen = np.square(hourly_kwh - hourly_kwh.mean(axis=0)).sum()
+    unseen = np.square(hourly_kwh).sum() / len(hourly_kwh)
+    return float(_TAIL_SHARE * (seen + unseen) / hourly_kwh.sum())
+
+
+def _blurred(day: Floats, fading_ticks: float) -> Floats:
+    """A day's values, each averaged with its neighbours by the weight exp(−distance / fading)."""
+    reach = math.ceil(4 * fading_ticks)  # beyond that, weights are below 2%
+    distances = np.abs(np.arange(-reach, reach + 1))
+    weights = np.exp(-distances / fading_ticks)
+    wrapped = np.take(day, np.arange(-reach, len(day) + reach), mode="wrap")
+    return np.convolve(wrapped, weights / weights.sum(), "valid")
