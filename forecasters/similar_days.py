@@ -11,6 +11,7 @@ from homewatt.core.field_types import Positive
 from homewatt.core.timeline import MINUTES_PER_DAY, Timeline
 from homewatt.forecasters.forecaster import Forecaster, ForecastTask, Quantity, Samples
 from homewatt.forecasters.persistence import Persistence, PriorTerm
+from homewatt.forecasters.weekly_pattern import WeeklyPattern
 
 _MAX_DAYS = 28
 # Once this many days have been seen, PV is capped a little above the highest at that time of day.
@@ -44,7 +45,7 @@ _SETTINGS = {
     ),
     "price": _Settings(
         same_kind_of_day=1.0,
-        same_weekday=5.0,
+        same_weekday=2.0,
         prior=(PriorTerm(3, share=0.4, fading_hours=4), PriorTerm(24, share=0.4, fading_hours=48)),
     ),
 }
@@ -61,8 +62,9 @@ class SimilarDays(Forecaster):
     The shift is a regression on how the hours and days before now differ from those before that
     sample's start. Its size and its duration are learned from the series itself. Load is adjusted
     in its square root, so that the samples spread more when it is high. PV is capped just above the
-    clearest recent day. For load and prices, days of the same weekday weigh more. The method is
-    homewatt's own.
+    clearest recent day. For load and prices, days of the same weekday weigh more. Prices are
+    learned without their weekly pattern, which is added back to each sample, so that a cheap Sunday
+    is foreseen days ahead and is not taken for a cheap spell. The method is homewatt's own.
 
     - `memory_days` (12): the age at which a day's weight has fallen by a factor e.
     """
@@ -71,12 +73,13 @@ class SimilarDays(Forecaster):
     _timeline: Timeline
     _quantity: Quantity
     _ticks_per_day: int
-    _values: Floats  # by tick; for load, the square roots
+    _values: Floats  # by tick; for load the square roots, and for prices without `_weekly`
     _first_tick: int  # of the first value learned, or -1 before that
     _last_tick: int  # of the latest value learned, or -1
     _ages: Ints  # of the samples, in days
     _weights: Floats  # by today's weekday and the sample's age
     _persistence: Persistence
+    _weekly: WeeklyPattern | None  # only for prices
 
     @validate_call
     def __init__(self, memory_days: Positive = 12.0) -> None:
@@ -92,6 +95,7 @@ class SimilarDays(Forecaster):
         self._first_tick = -1
         self._last_tick = -1
         self._persistence = Persistence(timeline, settings.prior)
+        self._weekly = WeeklyPattern(timeline) if task.quantity == "price" else None
 
         self._ages = np.arange(1, _MAX_DAYS + 1)
         weekday = np.arange(7)[:, None]
@@ -107,6 +111,8 @@ class SimilarDays(Forecaster):
         if tick > self._last_tick + 1:
             self._fill_gap_before(tick)
         self._last_tick = tick
+        if self._weekly:
+            value = self._weekly.learn(tick, value)
         self._values[tick] = max(value, 0.0) ** 0.5 if self._quantity == "load" else value
         if self._first_tick < 0:
             self._first_tick = tick
@@ -137,6 +143,8 @@ class SimilarDays(Forecaster):
         starts = np.maximum(starts - self._first_tick, 0)  # as positions in `seen`
         values, highest = _paths(seen, starts, count, self._ticks_per_day)
         self._persistence.shift(values, seen, starts)
+        if self._weekly:
+            values += self._weekly.effects(tick, count)
         if self._quantity == "load":
             np.maximum(values, 0.0, out=values)
             np.square(values, out=values)

@@ -9,6 +9,7 @@ import homewatt as hw
 from homewatt.controllers.stochastic import _add_stress_sample
 from homewatt.forecasters.forecaster import ForecastTask
 from homewatt.forecasters.nowcast import nudge_load, nudge_pv
+from homewatt.forecasters.weekly_pattern import WeeklyPattern
 
 SUN = np.sin((np.arange(24) - 6) / 12 * np.pi).clip(0).round(9)
 
@@ -34,6 +35,25 @@ def test_it_learns_how_long_a_departure_lasts(kept):
         len(values), 6
     )
     assert response == pytest.approx(kept ** np.arange(1, 7), abs=0.2)
+
+
+@pytest.mark.parametrize("cheap_day", [0, 3])
+def test_a_price_that_is_low_on_one_day_of_the_week_is_foreseen_on_that_day_alone(cheap_day):
+    week = np.tile(0.3 + 0.05 * SUN, (7, 1))
+    week[cheap_day] -= 0.2 * SUN
+    prices = np.tile(week.ravel(), 8)
+    seen = 24 * 48  # the forecast begins on the day before day 0
+    predicted = taught("price", prices[:seen]).predict(seen, 7 * 24)
+    np.testing.assert_allclose(predicted, prices[seen : seen + 7 * 24], atol=0.005)
+
+
+def test_days_of_the_week_that_differ_by_chance_get_next_to_no_effect():
+    prices = np.random.default_rng(2).normal(size=24 * 7 * 6 + 1)
+    pattern = WeeklyPattern(hw.Timeline(pd.Timestamp("2024-01-01", tz="UTC"), 60, len(prices)))
+    for tick, price in enumerate(prices):
+        pattern.learn(tick, price)
+    plain_means = prices[:-1].reshape(6, -1).mean(axis=0)
+    assert pattern.effects(0, 7 * 24).std() < 0.3 * plain_means.std()
 
 
 def test_asking_more_often_changes_nothing():
