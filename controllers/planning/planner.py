@@ -1,6 +1,7 @@
 """The two tiers that `mpc` and `stochastic` share. They differ in the futures that they plan on."""
 
 from abc import abstractmethod
+from itertools import compress
 from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ LookaheadDays = Annotated[Number, Field(ge=0, le=31)]
 
 _FULL_PLAN_HOURS = 12  # between full plans
 _SHORT_PLAN_HOURS = 8  # how far a replan reaches
+_RENEWAL_HOURS = 2  # between fresh forecasts from the devices, which are slow to make
 _FAR_STAGE_HOURS = 6  # the length of the stages beyond the horizon
 _NEWS_HOURS = 3  # a forecast from outside that changes so many hours calls for a full plan
 _HIGH_QUANTILE = 0.8  # a net load above this quantile of the samples calls for an early replan
@@ -112,6 +114,7 @@ class Planner(Controller):
     _connection: Records  # likewise
     _coarse_chords: Floats  # for plans on several samples
     _needs_limits: bool  # see `rules`
+    _next_renewal: int  # the tick from which a replan calls `_renew_demands`
 
     # Set by every plan.
     _latest: _LatestPlan
@@ -203,6 +206,7 @@ class Planner(Controller):
         ticks, reaches = self._reaches(obs, forecast)
         prices = forecast.listed_prices(ticks)
         self._describe_home(obs, forecast, prices, last)
+        self._next_renewal = obs.tick + self.site.timeline.ticks_in(_RENEWAL_HOURS)
         at_end = self._at_horizon(obs.tick + ticks, last)
         edges = self._stages.edges(obs.tick, reaches, self._changes())
         outlook = self._outlook(obs, forecast, 0, edges, prices, at_end)
@@ -287,6 +291,9 @@ class Planner(Controller):
         """Plan the next hours on fresh forecasts, with the full plan's cost to go at their end."""
         timeline = self.site.timeline
         age = obs.tick - full.tick
+        if self.site.planned_device_names and obs.tick >= self._next_renewal:
+            self._renew_demands(obs, forecast, age)
+
         shortest = self._stages.shortest
         # Keep the full plan's edges within the next hours, and cut the nearest stages short.
         span = (age, age + timeline.ticks_in(_SHORT_PLAN_HOURS))
@@ -304,6 +311,23 @@ class Planner(Controller):
         if full.joint:
             joint = full.joint.in_stages(full.edges, age + edges, len(outlook.weights))
         self._hand_over(obs, forecast, outlook, edges, joint)
+
+    def _renew_demands(self, obs: Observation, forecast: Forecast, age: int) -> None:
+        """Ask the devices again for their demand and gain, since the weather soon strays.
+
+        The answers replace the full plan's, as far as any replan reaches before the next renewal.
+        """
+        timeline = self.site.timeline
+        self._next_renewal = obs.tick + timeline.ticks_in(_RENEWAL_HOURS)
+        reach = timeline.ticks_in(_RENEWAL_HOURS + _SHORT_PLAN_HOURS)
+        table = self._stores.table[:, age : age + reach]
+        devices = list(forecast.device_stores(table.shape[1]).values())
+        is_member = self._stores.members[:, -len(devices) :]  # devices come last in a home's order
+        for s, store in enumerate(table):
+            members = list(compress(devices, is_member[s]))
+            if members and not members[0].is_uninterruptible:  # their runs are already chosen
+                store["demand_kwh"] = sum(member.demand_kwh for member in members)
+                store["gain"] = members[0].gain
 
     def _outlook(
         self,

@@ -225,3 +225,23 @@ def test_a_burst_of_sun_under_a_ban_on_export_leaves_every_plan_feasible():
         days(3, 0.1), pv, ideal(1), vehicles=car("08:00-18:00", 5), grid=hw.Grid(export_limit_kw=0)
     )
     assert summary(scenario, "stochastic").failed_plans == 0
+
+
+class LateWarnedTank(ForewarnedTank):
+    """It learns of its draws at 03:00, after the day's full plan."""
+
+    def store(self, tick, ticks):
+        return super().store(tick, ticks) if tick >= 3 else Tank.store(self, tick, ticks)
+
+
+@pytest.mark.parametrize("name", ["mpc", "stochastic"])
+def test_a_replan_takes_in_what_a_device_has_learned_since_the_full_plan(name):
+    draws_kwh = np.zeros(24)
+    draws_kwh[[0, 11]] = 4  # the first empties it, and the heater gives 2 kWh an hour
+    prices = np.full(24, 0.3)
+    prices[[7, 8]] = 0.2
+    prices[20:] = 0.1
+    scenario = home([0] * 24, buy=prices, devices=[LateWarnedTank(draws_kwh)])
+    result = hw.simulate(scenario, name)
+    assert result.summary.shortfall_kwh < 1e-6
+    assert result.ticks.tank_kw.iloc[:12].tolist() == pytest.approx([0] * 7 + [1, 1] + [0] * 3)
