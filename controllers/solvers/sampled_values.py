@@ -39,6 +39,7 @@ from homewatt.core.arrays import Floats, Ints, Records
 from homewatt.core.compiled import compiled, compiled_step
 
 _LEVELS = 42
+_CUSHION_LEVELS = 10  # of those, below a cushion
 _GROUPS = 3
 _GROUP_HOURS = 3.0  # the time constant of the recent net load
 _DENSE_KWH = 5.0  # levels lie closest within this distance of the joint plan
@@ -154,28 +155,33 @@ def _fill_levels(store: Any, planned_kwh: float, levels: Floats) -> None:
 
     With no planned level (NaN) they are evenly spaced. Otherwise the planned level is one of them,
     so that its cost is exact, and the spacing grows geometrically away from it.
+
+    A plan may well go below a cushion, so there are levels there too. With a single segment, the
+    high cost of running empty would be spread over all of it, and make the cushion firm.
     """
     low = min(store.floor_kwh, store.ceiling_kwh)
     high = store.ceiling_kwh
-    last = _LEVELS - 2
-    levels[0] = 0.0
+    first = _CUSHION_LEVELS if 0 < store.floor_kwh <= store.cushion_kwh else 1  # the floor's place
+    last = _LEVELS - 1 - first
+    for i in range(first):
+        levels[i] = low * i / first
     if np.isnan(planned_kwh) or high - low < 1e-5:
         for i in range(last + 1):
-            levels[i + 1] = low + (high - low) * i / last
+            levels[first + i] = low + (high - low) * i / last
         return
     middle = min(max(planned_kwh, low), high)
     down = np.log1p((middle - low) / _DENSE_KWH)
     up = np.log1p((high - middle) / _DENSE_KWH)
     # The steps below the planned level. Each side gets at least one.
     below = min(max(round(last * down / (down + up)), 1), last - 1)
-    levels[below + 1] = middle
+    levels[first + below] = middle
     for steps, reach, sign in ((below, down, -1), (last - below, up, 1)):
         ratio = np.exp(reach / steps)
         grown = 1.0
         for i in range(1, steps + 1):
             grown *= ratio
-            levels[below + 1 + sign * i] = middle + sign * _DENSE_KWH * (grown - 1)
-    levels[1] = low
+            levels[first + below + sign * i] = middle + sign * _DENSE_KWH * (grown - 1)
+    levels[first] = low
     levels[-1] = high
 
 
@@ -198,8 +204,7 @@ def _fill_slopes(
     for level in range(_LEVELS - 1):
         width = levels[level + 1] - levels[level]
         if width > 100 * NARROW:
-            # Only the first segment lies below the floor.
-            floor_price = store.floor_price if level == 0 else 0.0
+            floor_price = store.floor_price if levels[level + 1] <= store.floor_kwh else 0.0
             total = 0.0
             for group in range(_GROUPS):
                 total += heights[group, level + 1] - heights[group, level]

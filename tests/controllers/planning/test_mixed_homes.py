@@ -245,3 +245,22 @@ def test_a_replan_takes_in_what_a_device_has_learned_since_the_full_plan(name):
     result = hw.simulate(scenario, name)
     assert result.summary.shortfall_kwh < 1e-6
     assert result.ticks.tank_kw.iloc[:12].tolist() == pytest.approx([0] * 7 + [1, 1] + [0] * 3)
+
+
+class CushionedTank(ForewarnedTank):
+    def store(self, tick, ticks):
+        cushion_kwh = np.where(np.arange(tick, tick + ticks) == 7 * 24 + 6, 3.5, 0.0)
+        return hw.Store(**vars(super().store(tick, ticks)) | {"cushion_kwh": cushion_kwh})
+
+
+@pytest.mark.parametrize("name", ["mpc", "stochastic"])
+def test_a_cushion_that_is_dear_is_not_kept_even_just_before_a_large_draw(name):
+    """The draw needs 1 kWh in the tank. Each further kWh costs 0.15, and spares about 0.06."""
+    draws_kwh = np.zeros(9 * 24)
+    draws_kwh[7 * 24 - 1] = 6  # empties it, with the heater at full power
+    draws_kwh[7 * 24 + 7] = 3
+    prices = np.full(9 * 24, 0.1)
+    prices[7 * 24 : 7 * 24 + 7] = 0.3
+    scenario = home([0.5] * 9 * 24, buy=prices, devices=[CushionedTank(draws_kwh)])
+    heater_kw = hw.simulate(scenario, name).ticks.tank_kw
+    assert 2 * heater_kw.iloc[7 * 24 : 7 * 24 + 7].sum() == pytest.approx(1, abs=0.4)
