@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from homewatt.controllers.planning.rehearsal import Rehearsal, likely_path, rehearse
-from homewatt.controllers.planning.stages import Stages
+from homewatt.controllers.planning.stages import Stages, ticks_left_in_month
 from homewatt.controllers.planning.stores import Stores
 from homewatt.controllers.solvers.records import SURCHARGE, records
 from homewatt.core.arrays import Floats, Records, stage_means
@@ -19,6 +19,7 @@ from homewatt.tariffs.charges.basic_charges import monthly_kwh
 
 _REHEARSAL_DAYS = 7  # between rehearsals, once four weeks have been seen
 _EARLY_DAYS = 3  # in a month's first days it rehearses daily, if the tariff has discrete choices
+_LATE_DAYS = 3  # in a month's last days, the next month's prices get a worth of their own
 # With fewer days left in the run, a new rehearsal would be too short, so the last is kept.
 _SHORTEST_DAYS = 7
 # Prices keep this weight even where the bill cannot fall, so that plans stay sensible.
@@ -50,6 +51,7 @@ class Margins:
         self.energy_worth = 1.0
         """Multiplies the energy prices. It is below 1 where a saving would not fully reach the
         bill, because credit will lapse or a minimum charge applies."""
+        self._next_energy_worth = 1.0  # the same for the next month
         self.is_stale = False
         """Whether a peak has risen since the last update."""
 
@@ -77,8 +79,15 @@ class Margins:
         expected = self._rehearsal.expectation(site, obs)
         if terms.netting_charge:
             expected = expected._replace(idle_kw=_idle_kw(self._rehearsal))
-        worth = self._worth(obs, self._rehearsal) if terms.settles else {}
-        self.energy_worth = worth.get("import", 1.0)
+        worth = {}
+        if terms.settles:
+            worth = self._worth(obs, self._rehearsal, months_ahead=0)
+            self.energy_worth = worth["import"]
+            self._next_energy_worth = self.energy_worth
+            if _is_month_ending(site, obs.tick):
+                self._next_energy_worth = self._worth(obs, self._rehearsal, months_ahead=1)[
+                    "import"
+                ]
 
         tables = [np.empty(0, SURCHARGE)]
         for charge, first_row in zip(terms.charges, self._first_rows, strict=False):
@@ -98,6 +107,13 @@ class Margins:
         joined = np.concatenate([table.view(np.int64) for table in tables])
         self.surcharges = joined.view(SURCHARGE)
         self.is_stale = False
+
+    def paid_prices(self, tick: int, price: Floats) -> Floats:
+        """Prices from this tick on, each times the `energy_worth` of its month."""
+        if not self._site.tariff.settles:
+            return price
+        is_this_month = np.arange(len(price)) < ticks_left_in_month(self._site.timeline, tick)
+        return price * np.where(is_this_month, self.energy_worth, self._next_energy_worth)
 
     def meter(self, obs: Observation) -> None:
         """Take in the last tick's import. Import up to the metered peak adds no demand charge."""
@@ -123,20 +139,21 @@ class Margins:
                 return True
         return bool(days_since >= min(_REHEARSAL_DAYS, days_seen / 4))
 
-    def _worth(self, obs: Observation, rehearsal: Rehearsal) -> dict[str, float]:
-        """For each line of the bill: the share of a change in this month that would be paid.
+    def _worth(self, obs: Observation, rehearsal: Rehearsal, months_ahead: int) -> dict[str, float]:
+        """For each line of the bill: the share of a change in one month that would be paid.
 
         Where the stores' own work brings the bill down to its minimum, some of that work is paid
         for. The share is then halfway to that in an idle home.
         """
-        worth = self._worth_at(obs, rehearsal, rehearsal.grid_kw)
+        worth = self._worth_at(obs, rehearsal, rehearsal.grid_kw, months_ahead)
         if self._site.tariff.minimum:
-            for name, share in self._worth_at(obs, rehearsal, _idle_kw(rehearsal)).items():
+            when_idle = self._worth_at(obs, rehearsal, _idle_kw(rehearsal), months_ahead)
+            for name, share in when_idle.items():
                 worth[name] = max(worth[name], (worth[name] + share) / 2)
         return worth
 
     def _worth_at(
-        self, obs: Observation, rehearsal: Rehearsal, stages_kw: Floats
+        self, obs: Observation, rehearsal: Rehearsal, stages_kw: Floats, months_ahead: int
     ) -> dict[str, float]:
         """`_worth` if the rehearsal's stages have this flow.
 
@@ -150,6 +167,8 @@ class Margins:
         in_path = (ahead - path.first_tick) % len(path.load_kw)
         ahead_kw = np.repeat(stages_kw, np.diff(rehearsal.edges))[in_path]
         later = ahead >= timeline.month_ends[month]
+        if path.is_certain:
+            later &= ahead >= path.first_tick + len(path.load_kw)
         ahead_kw[later] += (1 - _LATER_SUN) * path.pv_kw[in_path[later]]
         grid_kw = np.append(obs.past.grid_kw, ahead_kw)
 
@@ -161,12 +180,20 @@ class Margins:
         export_price = over_the_run(obs.prices.past_export_price, path.export_price)
         lines = terms.bill(grid_kw, import_price, export_price, timeline)
         net_kwh = monthly_kwh(grid_kw, timeline)
+        month += months_ahead
         change = 0.05 * (abs(lines["import"][month]) + abs(lines["export"][month])) + 1e-6
         worth = {}
         for name in ("import", *(charge.name for charge in terms.charges)):
             share = terms.worth(lines, net_kwh, name, month, change)
             worth[name] = max(round(share, 6), _MIN_WORTH)
         return worth
+
+
+def _is_month_ending(site: Site, tick: int) -> bool:
+    """Whether another month of the run begins so soon that it bears on what is done now."""
+    timeline = site.timeline
+    ticks_left = ticks_left_in_month(timeline, tick)
+    return ticks_left <= timeline.ticks_in(24 * _LATE_DAYS) and tick + ticks_left < timeline.ticks
 
 
 def _idle_kw(rehearsal: Rehearsal) -> Floats:

@@ -344,10 +344,8 @@ class Planner(Controller):
         stores = self._stores
         margins = self._margins
         net_kw, weights, pv_kw = self._futures(obs, forecast, edges)
-        import_price, export_price = prices
-        if margins.energy_worth != 1:
-            import_price = import_price * margins.energy_worth
-            export_price = export_price * margins.energy_worth
+        import_price = margins.paid_prices(obs.tick, prices[0])
+        export_price = margins.paid_prices(obs.tick, prices[1])
         by_tick = self._connection[age:]
         connection = connection_in_stages(by_tick, edges, import_price, export_price, pv_kw)
         levels_kwh = stores.levels_kwh(home_levels_kwh(self.site, obs))

@@ -215,9 +215,7 @@ class HomeProgram(ChoosingProgram):
         self._export_bound_kw = can_give_kw.clip(0, connection["max_export_kw"])
         self.import_kw = self.variables(stage, self._import_bound_kw)
         self.export_kw = self.variables(stage, self._export_bound_kw)
-        clipped_kw = (
-            0.0 if self._wiring.dc else self.over_kw
-        )  # with `dc` stores, a rule sees to it
+        clipped_kw = 0.0 if self._wiring.dc else self.over_kw  # with `dc` stores, a rule sees to it
         self.curtail_kw = self.variables(stage, pv_kw, clipped_kw)
 
         power_kw = self._sum_kw()

@@ -38,6 +38,7 @@ from homewatt.core.arrays import Floats, Mask, Records
 from homewatt.core.program import Linear, Program, constant
 
 _USUAL_SHARE = 0.3  # a converter's typical power, as a share of its full power
+_NOISE_KWH = 1e-9
 _ROUNDING_KW = 1e-5
 _TRICKLE_KW = (
     1e-3  # less than this is lost in the solver's tolerance, and does not count as running
@@ -148,7 +149,7 @@ def add_store(
         after_kwh += excess_kwh
         undone_kwh = up_to(np.where(store["pair"] > 0, np.inf, 0.0))
     else:
-        max_excess_kwh = (-store["demand_kwh"]).clip(0)
+        max_excess_kwh = _max_spilt_kwh(store, level_kwh)
         excess_kwh = up_to(max_excess_kwh)
         spilt_kwh = excess_kwh
     start_kwh = program.variables(1, store["ceiling_kwh"][-1]) if level_kwh is None else level_kwh
@@ -190,6 +191,14 @@ def add_store(
         Side(excess_kwh, max_excess_kwh),
         standby_kw,
     )
+
+
+def _max_spilt_kwh(store: Records, level_kwh: float | None) -> Floats:
+    """What each stage spills, if the store begins it as full as it can be."""
+    ceiling_kwh = store["ceiling_kwh"]
+    before_kwh = np.append(ceiling_kwh[-1] if level_kwh is None else level_kwh, ceiling_kwh[:-1])
+    spilt_kwh = before_kwh * store["retention"] - store["demand_kwh"] - ceiling_kwh
+    return np.where(spilt_kwh > _NOISE_KWH, spilt_kwh, 0.0)
 
 
 def _max_excess_kwh(store: Records, level_kwh: float) -> Floats:

@@ -112,8 +112,9 @@ def given_the_future_planners_cost_no_more(runs):
     """Than `self_consumption`. They are held to the same gap as the best plan."""
     if runs.best.warns_of_peaks:
         return
-    plain = runs.result("self_consumption", given_future=True).summary
-    slack = ROUNDING + GAP * _at_stake(plain)
+    left_alone = runs.result("self_consumption", given_future=True)
+    plain = left_alone.summary
+    slack = ROUNDING + GAP * _at_stake(plain) + _cost_of_reserves(left_alone)
     for name in PLANNERS:
         cost = runs.result(name, given_future=True).summary.cost
         assert cost <= plain.cost + slack, (
@@ -161,6 +162,18 @@ def _simulate(scenario, controller):
         warnings.simplefilter("error", RuntimeWarning)
         result = hw.simulate(scenario, controller)
     return result, [str(warning.message) for warning in caught]
+
+
+def _cost_of_reserves(result):
+    """The most that it costs to refill each `reserve_soc`, which planners do and rules do not."""
+    ticks = result.ticks
+    batteries = result.scenario.batteries
+    lacking_kwh = 0.0
+    for number, battery in enumerate(batteries, start=1):
+        column = f"battery_{number}_stored_kwh" if len(batteries) > 1 else "stored_kwh"
+        below_kwh = battery.reserve_soc * battery.capacity_kwh - ticks[column].min()
+        lacking_kwh += max(below_kwh, 0.0) / battery.charge_efficiency
+    return lacking_kwh * max(ticks.import_price.max(), 0.0)
 
 
 def _shortfalls_kwh(summary):
