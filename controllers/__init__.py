@@ -5,6 +5,7 @@ Start with `rules`, whose two controllers take a few lines each. Then:
     mpc, stochastic      the planners, which act on forecasts
     perfect_foresight    the lowest cost that knowing the future allows
     planning/            what those three share
+    foresight/           the plans of `perfect_foresight`
     solvers/             their numerical solvers
     papers/              the methods of published papers
     registry             making a controller from its name

@@ -5,9 +5,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, validate_call
 
+from homewatt.controllers.planning.described_home import Futures
 from homewatt.controllers.planning.joint_plan import Outlook
 from homewatt.controllers.planning.peak_reserve import with_peak_reserve
-from homewatt.controllers.planning.planner import Futures, LookaheadDays, Planner
+from homewatt.controllers.planning.planner import LookaheadDays, Planner
 from homewatt.controllers.solvers.records import Values
 from homewatt.core.arrays import Ints, stage_means
 from homewatt.core.field_types import NonNegative, Number

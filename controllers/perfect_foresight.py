@@ -6,12 +6,24 @@ from typing import Literal
 import numpy as np
 from pydantic import validate_call
 
+from homewatt.controllers.foresight.one_store import plan_one_store
+from homewatt.controllers.foresight.switching import (
+    as_planned,
+    at_planned_powers,
+    switches,
+)
+from homewatt.controllers.foresight.whole_run import (
+    GAP,
+    WholeRun,
+    WholeRunPlan,
+    plan_by_program,
+    total_bill,
+)
 from homewatt.controllers.planning.home import (
     describe_connection,
     home_levels_kwh,
     warn_of_rewarded_peaks,
 )
-from homewatt.controllers.planning.one_store import plan_one_store
 from homewatt.controllers.planning.stores import (
     PROGRAM_CHORDS,
     Stores,
@@ -19,18 +31,6 @@ from homewatt.controllers.planning.stores import (
     command,
     gather,
     requests_kw,
-)
-from homewatt.controllers.planning.switching import (
-    as_planned,
-    at_planned_powers,
-    switches,
-)
-from homewatt.controllers.planning.whole_run import (
-    GAP,
-    WholeRun,
-    WholeRunPlan,
-    plan_by_program,
-    total_bill,
 )
 from homewatt.controllers.solvers.records import is_charger
 from homewatt.controllers.solvers.store_flows import Switching, usual_kw
@@ -286,7 +286,7 @@ class PerfectForesight(Clairvoyant):
 
 
 def _has_more_to_learn(stores: Stores) -> bool:
-    """Whether a second draft would differ from the first, which has no starts and typical powers."""
+    """Whether a second draft would differ from the first, which guessed at starts and powers."""
     table = stores.table
     return bool(table["is_uninterruptible"].any() or table["no_load_kw"].any())
 

@@ -6,7 +6,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, validate_call
 
-from homewatt.controllers.planning.planner import Futures, LookaheadDays, Planner
+from homewatt.controllers.planning.described_home import Futures
+from homewatt.controllers.planning.planner import LookaheadDays, Planner
 from homewatt.controllers.planning.stages import ticks_left_in_month
 from homewatt.core.arrays import Floats, Ints, stage_means
 from homewatt.core.compiled import compiled
@@ -71,7 +72,7 @@ class Stochastic(Planner):
         # step. With vehicles or devices it is left out, because it would make them charge too
         # early.
         has_demand_price = any(isinstance(charge, DemandCharge) for charge in site.tariff.charges)
-        self._needs_stress_sample = has_demand_price and not self._has_needs
+        self._needs_stress_sample = has_demand_price and not self._home.has_needs
 
     def _futures(self, obs: Observation, forecast: Forecast, edges: Ints) -> Futures:
         """The forecasters' samples, moved towards this tick's measurements.

@@ -4,6 +4,7 @@ Start with `planner`, which runs the two tiers of `mpc` and `stochastic`. A full
 these modules:
 
     margins, rehearsal   turn monthly charges into marginal prices
+    described_home       keep the home's description from one full plan to the next
     home                 describe the stores and the connection as tables, tick by tick
     stores, members      merge the stores that differ only in size, and adapt their table to a plan
     stages               group the ticks ahead into stages
@@ -12,6 +13,5 @@ these modules:
     peak_reserve         raise `mpc`'s values of the energy that a peak may need
     local_tier           at each tick, choose the powers from those values, within `tick_rules`
 
-`whole_run`, `one_store` and `switching` serve `perfect_foresight`. The package `solvers` defines
-the tables and the terms.
+The package `solvers` defines the tables and the terms.
 """

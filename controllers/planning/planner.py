@@ -1,19 +1,13 @@
 """The two tiers that `mpc` and `stochastic` share. They differ in the futures that they plan on."""
 
 from abc import abstractmethod
-from itertools import compress
 from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from homewatt.controllers.planning.home import (
-    connection_in_stages,
-    describe_connection,
-    describe_stores,
-    home_levels_kwh,
-    warn_of_rewarded_peaks,
-)
+from homewatt.controllers.planning.described_home import DescribedHome, Futures
+from homewatt.controllers.planning.home import home_levels_kwh, warn_of_rewarded_peaks
 from homewatt.controllers.planning.joint_plan import (
     JointPlan,
     Outlook,
@@ -22,18 +16,10 @@ from homewatt.controllers.planning.joint_plan import (
 )
 from homewatt.controllers.planning.local_tier import LocalTier
 from homewatt.controllers.planning.margins import Margins
-from homewatt.controllers.planning.rules import has_rules
-from homewatt.controllers.planning.runs import with_runs
 from homewatt.controllers.planning.stages import Reach, Stages, round_up
-from homewatt.controllers.planning.stores import (
-    SAMPLED_CHORDS,
-    Stores,
-    coarse_chords,
-    with_cushions,
-)
 from homewatt.controllers.solvers.decision import TIE
-from homewatt.controllers.solvers.records import Values, is_charger, wiring_of
-from homewatt.core.arrays import Floats, Ints, Records, run_starts
+from homewatt.controllers.solvers.records import Values
+from homewatt.core.arrays import Floats, Ints
 from homewatt.core.field_types import Number
 from homewatt.engine.control.controller import Command, Controller
 from homewatt.engine.control.epochs import Arrival, Epochs, Every, GridReturn
@@ -48,17 +34,6 @@ _RENEWAL_HOURS = 2  # between fresh forecasts from the devices, which are slow t
 _FAR_STAGE_HOURS = 6  # the length of the stages beyond the horizon
 _NEWS_HOURS = 3  # a forecast from outside that changes so many hours calls for a full plan
 _HIGH_QUANTILE = 0.8  # a net load above this quantile of the samples calls for an early replan
-# Times the mean import price, per hour and per kWh by which a store is below its cushion.
-_CUSHION_PRICE = 0.1
-_FIRM = 100.0  # times the highest price: the penalty that stands in for a hard constraint
-
-
-class Futures(NamedTuple):
-    """The samples of the future that a plan is made on."""
-
-    net_kw: Floats  # load less PV, by stage and sample
-    weights: Floats
-    pv_kw: Floats  # by sample and tick
 
 
 class _FullPlan(NamedTuple):
@@ -99,7 +74,7 @@ class Planner(Controller):
     local_tier: LocalTier
     _stages: Stages
     _margins: Margins
-    _has_needs: bool  # whether the home has vehicles or planned devices
+    _home: DescribedHome
     _counts_wear: bool  # whether wear has a price
     _full_plan_ticks: int  # the longest time between full plans
     _replan_ticks: int  # the longest time between replans
@@ -109,13 +84,7 @@ class Planner(Controller):
 
     # Set by each full plan.
     _full: _FullPlan | None
-    _highest_price: float  # of import or export, in any plan so far
-    _mean_price: float  # of import, without its sign
-    _stores: Stores  # by tick, from the full plan's on
-    _connection: Records  # likewise
-    _coarse_chords: Floats  # for plans on several samples
-    _needs_limits: bool  # see `rules`
-    _next_renewal: int  # the tick from which a replan calls `_renew_demands`
+    _next_renewal: int  # the tick from which a replan asks the devices again
 
     # Set by every plan.
     _latest: _LatestPlan
@@ -143,15 +112,14 @@ class Planner(Controller):
         self._margins = Margins(site, self._stages)
         self.local_tier = LocalTier(site, self._margins)
         self._full = None
-        self._highest_price = 0.0
-        self._has_needs = bool(site.vehicles or site.planned_device_names)
+        self._home = DescribedHome(site, self._margins, self.wear_price)
         batteries_wear = any(battery.wear_price for battery in site.batteries)
         self._counts_wear = bool(self.wear_price) or batteries_wear
 
         # Plans with needs reach days ahead and are slow. One a day will do if no peak is at stake.
         charges_peaks = site.tariff.charges_peaks
-        full_plan_hours = 24 if self._has_needs and not charges_peaks else _FULL_PLAN_HOURS
-        replan_hours = 2 if self._has_needs or charges_peaks else 1
+        full_plan_hours = 24 if self._home.has_needs and not charges_peaks else _FULL_PLAN_HOURS
+        replan_hours = 2 if self._home.has_needs or charges_peaks else 1
         self._full_plan_ticks = site.timeline.ticks_in(full_plan_hours)
         self._replan_ticks = site.timeline.ticks_in(replan_hours)
 
@@ -207,18 +175,19 @@ class Planner(Controller):
         """Describe the home anew, and plan the whole horizon."""
         ticks, reaches = self._reaches(obs, forecast)
         prices = forecast.listed_prices(ticks)
-        self._describe_home(obs, forecast, prices, last)
-        self._next_renewal = obs.tick + self.site.timeline.ticks_in(_RENEWAL_HOURS)
+        timeline = self.site.timeline
+        home = self._home
+        is_new_day = last is None or timeline.date[obs.tick] != timeline.date[last.tick]
+        home.describe(obs, forecast, prices, is_new_day)
+        self._next_renewal = obs.tick + timeline.ticks_in(_RENEWAL_HOURS)
+
         at_end = self._at_horizon(obs.tick + ticks, last)
-        edges = self._stages.edges(obs.tick, reaches, self._changes())
-        outlook = self._outlook(obs, forecast, 0, edges, prices, at_end)
+        edges = self._stages.edges(obs.tick, reaches, home.changes())
+        outlook = home.outlook(obs, edges, self._futures(obs, forecast, edges), prices, at_end)
         joint = plan_on_the_mean(outlook) if self._needs_joint_plan(outlook) else None
         if joint and outlook.stores["is_uninterruptible"].any():
-            step_hours = self.site.timeline.step_hours
-            self._stores = with_runs(self._stores, outlook, edges, joint, step_hours)
-            table = self._in_stages(edges, outlook.levels_kwh, outlook.connection)
-            outlook = outlook._replace(stores=table)
-        self.local_tier.take_home(obs.tick, self._stores, self._connection, forecast.is_perfect)
+            outlook = home.hold_to_runs(outlook, edges, joint)
+        self.local_tier.take_home(obs.tick, home.stores, home.connection, forecast.is_perfect)
         values = self._hand_over(obs, forecast, outlook, edges, joint)
         known_until = obs.tick + obs.prices.known_ticks
         return _FullPlan(obs.tick, known_until, forecast.outside_news, edges, values, joint)
@@ -230,7 +199,7 @@ class Planner(Controller):
         shortest = self._stages.shortest
         ticks_left = timeline.ticks - obs.tick
         horizon = min(round_up(timeline.ticks_in(self.horizon_hours) + 1, shortest), ticks_left)
-        lookahead = timeline.ticks_in(24 * self.lookahead_days) if self._has_needs else 0
+        lookahead = timeline.ticks_in(24 * self.lookahead_days) if self._home.has_needs else 0
         ticks = min(max(horizon, lookahead), ticks_left)
 
         near = min(timeline.ticks_in(self.short_stage_hours), ticks)
@@ -241,60 +210,23 @@ class Planner(Controller):
             reaches.append(Reach(ticks, _FAR_STAGE_HOURS * hour))
         return ticks, reaches
 
-    def _describe_home(
-        self,
-        obs: Observation,
-        forecast: Forecast,
-        prices: tuple[Floats, Floats],
-        last: _FullPlan | None,
-    ) -> None:
-        """Update the margins, and describe the stores and the connection as far as `prices` go."""
-        site = self.site
-        timeline = site.timeline
-        import_price, export_price = prices
-        self._highest_price = max(self._highest_price, import_price.max(), export_price.max())
-        self._mean_price = float(np.abs(import_price).mean()) or 1.0
-
-        def stores_for(ticks: int) -> Stores:
-            shortfall_price = site.shortfall_price or self._firm_price()
-            return describe_stores(site, obs, forecast, ticks, shortfall_price, self.wear_price)
-
-        is_new_day = last is None or timeline.date[obs.tick] != timeline.date[last.tick]
-        if is_new_day or self._margins.is_stale:
-            self._margins.update(obs, forecast, stores_for, self._firm_price())
-
-        firm_price = self._firm_price()  # it depends on the new margins
-        stores = stores_for(len(import_price))
-        levels_kwh = stores.levels_kwh(home_levels_kwh(site, obs))
-        self._stores = stores.keeping_reserves(levels_kwh, timeline.step_hours, firm_price)
-        self._coarse_chords = coarse_chords(stores.chords, SAMPLED_CHORDS)
-        unserved_price = site.shortfall_price or firm_price
-        self._connection = describe_connection(site, obs.tick, prices, 0.0, unserved_price)
-        has_chargers = self._has_needs and bool(is_charger(stores.table[:, 0]).any())
-        self._needs_limits = has_chargers or has_rules(wiring_of(self._connection, stores.table))
-
-    def _changes(self) -> Ints:
-        """The ticks, counted from now, at which a store or the connection's limits change."""
-        changes = [self._stores.changes()]
-        if self.site.grid.periods:
-            changes.append(run_starts(self._connection["max_import_kw"]))
-            changes.append(run_starts(self._connection["max_export_kw"]))
-        return np.concatenate(changes)
-
     def _needs_joint_plan(self, outlook: Outlook) -> bool:
         """Whether a program must come first. A single battery seldom needs one."""
-        if len(self._stores) != 1:
-            return len(self._stores) > 1
+        if len(self._home.stores) != 1:
+            return len(self._home.stores) > 1
         is_paid_to_import = (outlook.connection["import_price"] < 0).any()
         must_choose = is_paid_to_import and not self.site.grid.battery_import
-        return bool(self._has_needs or must_choose or outlook.stores["taper_per_hour"].any())
+        return bool(self._home.has_needs or must_choose or outlook.stores["taper_per_hour"].any())
 
     def _replan(self, obs: Observation, forecast: Forecast, full: _FullPlan) -> None:
         """Plan the next hours on fresh forecasts, with the full plan's cost to go at their end."""
         timeline = self.site.timeline
         age = obs.tick - full.tick
         if self.site.planned_device_names and obs.tick >= self._next_renewal:
-            self._renew_demands(obs, forecast, age)
+            # The weather soon strays. Renew it as far as any replan reaches before the next time.
+            reach = timeline.ticks_in(_RENEWAL_HOURS + _SHORT_PLAN_HOURS)
+            self._home.renew_demands(obs, forecast, reach)
+            self._next_renewal = obs.tick + timeline.ticks_in(_RENEWAL_HOURS)
 
         shortest = self._stages.shortest
         # Keep the full plan's edges within the next hours, and cut the nearest stages short.
@@ -308,69 +240,13 @@ class Planner(Controller):
 
         last_stage = end - 2  # the full plan's stage that ends at the last edge kept
         at_end = [values.after(last_stage) for values in full.values]
-        outlook = self._outlook(obs, forecast, age, edges, forecast.listed_prices(ticks), at_end)
+        prices = forecast.listed_prices(ticks)
+        futures = self._futures(obs, forecast, edges)
+        outlook = self._home.outlook(obs, edges, futures, prices, at_end)
         joint = None
         if full.joint:
             joint = full.joint.in_stages(full.edges, age + edges, len(outlook.weights))
         self._hand_over(obs, forecast, outlook, edges, joint)
-
-    def _renew_demands(self, obs: Observation, forecast: Forecast, age: int) -> None:
-        """Ask the devices again for their demand and gain, since the weather soon strays.
-
-        The answers replace the full plan's, as far as any replan reaches before the next renewal.
-        """
-        timeline = self.site.timeline
-        self._next_renewal = obs.tick + timeline.ticks_in(_RENEWAL_HOURS)
-        reach = timeline.ticks_in(_RENEWAL_HOURS + _SHORT_PLAN_HOURS)
-        table = self._stores.table[:, age : age + reach]
-        devices = list(forecast.device_stores(table.shape[1]).values())
-        is_member = self._stores.members[:, -len(devices) :]  # devices come last in a home's order
-        for s, store in enumerate(table):
-            members = list(compress(devices, is_member[s]))
-            if members and not members[0].is_uninterruptible:  # their runs are already chosen
-                store["demand_kwh"] = sum(member.demand_kwh for member in members)
-                store["gain"] = members[0].gain
-
-    def _outlook(
-        self,
-        obs: Observation,
-        forecast: Forecast,
-        age: int,
-        edges: Ints,
-        prices: tuple[Floats, Floats],
-        at_end: list[Floats],
-    ) -> Outlook:
-        """Gather a plan's inputs. `age` is the number of ticks since the home was described."""
-        stores = self._stores
-        margins = self._margins
-        net_kw, weights, pv_kw = self._futures(obs, forecast, edges)
-        import_price = margins.paid_prices(obs.tick, prices[0])
-        export_price = margins.paid_prices(obs.tick, prices[1])
-        by_tick = self._connection[age:]
-        connection = connection_in_stages(by_tick, edges, import_price, export_price, pv_kw)
-        levels_kwh = stores.levels_kwh(home_levels_kwh(self.site, obs))
-        table = self._in_stages(age + edges, levels_kwh, connection)
-        chords = stores.chords if len(weights) == 1 else self._coarse_chords
-        stage_pv_kw = _by_stage(pv_kw, edges, len(weights)) if self._needs_limits else None
-        return Outlook(
-            connection,
-            net_kw,
-            stage_pv_kw,
-            weights,
-            margins.surcharges,
-            margins.shares,
-            table,
-            chords,
-            levels_kwh,
-            at_end,
-        )
-
-    def _in_stages(self, edges: Ints, levels_kwh: Floats, connection: Records) -> Records:
-        """The stores' table by stage. `edges` count from the full plan's tick."""
-        table = self._stores.in_stages(edges, levels_kwh)
-        if self.site.planned_device_names:
-            return with_cushions(table, connection["hours"], _CUSHION_PRICE * self._mean_price)
-        return table
 
     def _hand_over(
         self,
@@ -382,7 +258,7 @@ class Planner(Controller):
     ) -> list[Values]:
         """Work out each store's values, and give them to the local tier."""
         self._latest = _LatestPlan(obs.tick, edges, outlook)
-        price = self._mean_price * self._margins.energy_worth
+        price = self._home.mean_price * self._margins.energy_worth
         values = value_each(outlook, joint, friction=100 * TIE * price)
         # Where wear has a price, self-consumption can itself lose money, so it is not favoured.
         caution = 0.0 if self._counts_wear else self._caution(obs, forecast)
@@ -398,35 +274,18 @@ class Planner(Controller):
         a day earlier. Otherwise the final level has no value: homes with vehicles or devices plan
         days ahead, so it hardly matters.
         """
-        stores = self._stores
+        stores = self._home.stores
         timeline = self.site.timeline
         if end == timeline.ticks:
             targets_kwh = stores.levels_kwh(self._initial_kwh)
-            slopes = -self._highest_price / stores.table["gain"][:, -1]
+            slopes = -self._home.highest_price / stores.table["gain"][:, -1]
             return [
                 np.array([[target_kwh, slope], [1e6, 0.0]])
                 for target_kwh, slope in zip(targets_kwh, slopes, strict=True)
             ]
-        if last is not None and len(last.values) == len(stores) and not self._has_needs:
+        if last is not None and len(last.values) == len(stores) and not self._home.has_needs:
             day_before = end - timeline.ticks_in(24)
             stage = int(last.edges.searchsorted(day_before - last.tick)) - 1
             if stage >= 0:
                 return [values.after(stage) for values in last.values]
         return [np.array([[1e6, 0.0]])] * len(stores)
-
-    def _firm_price(self) -> float:
-        """A penalty per kWh far above any saving, so that needs and reserves always come first."""
-        all_surcharges = float(self._margins.surcharges["adds"].sum())
-        return _FIRM * max(self._highest_price, self._mean_price) + 4 * all_surcharges
-
-
-def _by_stage(pv_kw: Floats, edges: Ints, samples: int) -> Floats:
-    """Turn PV by sample and tick into its mean by stage and sample.
-
-    If the PV does not have as many `samples` as the net load, each of those gets the mean of the
-    PV's samples.
-    """
-    means_kw = (np.add.reduceat(pv_kw, edges[:-1], axis=1) / np.diff(edges)).T
-    if len(pv_kw) == samples:
-        return means_kw
-    return np.repeat(means_kw.mean(axis=1, keepdims=True), samples, axis=1)

@@ -117,7 +117,7 @@ def gather(
     for number, (store, level_kwh) in enumerate(zip(stores, levels_kwh, strict=True)):
         table = table_of(store, ticks, shortfall_price, roles[number], rank(roles[number]))
         can_hold = table["ceiling_kwh"].any() or table["demand_kwh"].any() or level_kwh
-        can_run = table["max_charge_kw"].any() or table["max_discharge_kw"].any()
+        can_run = bool(table["max_charge_kw"].any() or table["max_discharge_kw"].any())
         if site and store.opposes in site.planned_device_names:
             first_device = len(stores) - len(site.planned_device_names)
             other = first_device + site.planned_device_names.index(store.opposes)

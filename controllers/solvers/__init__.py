@@ -8,6 +8,7 @@ Start with `records`, which defines those tables. Then:
     decision                       the best powers in one tick, given each store's cost to go
     levelling                      lowering the peaks of one store's plan, at no cost
     home_program, store_flows      all stores together, as one linear or mixed-integer program
+    program_rules                  the rules between the stores in that program
     choices, starts                that program's binaries
     highs, windows                 solving that program
 

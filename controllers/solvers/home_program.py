@@ -11,8 +11,8 @@
     standby   their total standby draw, less any of it that is shed at the import limit
     over      the PV beyond the inverter's limit: max(pv_kw - inverter_kw, 0)
 
-All are in kW. `engine/rules.py` has the further rules between the stores, and `starts` those for a
-store that cannot be interrupted.
+All are in kW. `program_rules` adds the rules between the stores, and `starts` those for a store
+that cannot be interrupted.
 
 The cost is the stores' own, plus `unserved_price` on unserved load, plus what the caller adds: the
 bill, and the cost of the final levels.
@@ -23,6 +23,7 @@ The formulation is homewatt's own.
 import numpy as np
 
 from homewatt.controllers.solvers.choices import Choices, ChoosingProgram, Side
+from homewatt.controllers.solvers.program_rules import add_exempt_kw, add_rules
 from homewatt.controllers.solvers.records import is_charger, wiring_of
 from homewatt.controllers.solvers.starts import Supply, add_start, windows_of
 from homewatt.controllers.solvers.store_flows import (
@@ -184,10 +185,10 @@ class HomeProgram(ChoosingProgram):
                 self.one_or_other(f"{s} uses its first input first", unused, backs_up)
 
     def _add_opposition(self) -> None:
-        """What one store of a pair takes in, the other loses. Only one of them charges at a time."""
+        """What one store of a pair takes in, the other loses. Only one charges at a time."""
         pairs = self._tables["pair"][:, 0]
         for pair in np.unique(pairs[pairs > 0]):
-            members = np.flatnonzero(pairs == pair)
+            members = np.flatnonzero(pairs == pair).tolist()
             for s in members:
                 others = (pairs == pair) & (np.arange(len(pairs)) != s)
                 self.equal(self.stores[s].undone_kwh, self._sum_kw(others, "stored_kwh"))
@@ -263,59 +264,21 @@ class HomeProgram(ChoosingProgram):
         return unserved_kw
 
     def _add_rules(self) -> None:
-        """The rules between the stores, as the simulator keeps them."""
         if not self._wiring.rules:
             return
+        exempt_kw = constant(np.zeros(len(self._stage)))
+        for s in self._wiring.on_surplus:
+            exempt_kw += add_exempt_kw(self, self._tables[s], self.stores[s], self._hours)
         flows = rules.Flows(
             load_kw=self._net_kw + self._pv_kw,
             available_pv_kw=self._pv_kw,
             pv_kw=self._pv_kw - self.curtail_kw,
             export_kw=self.export_kw,
-            exempt_kw=self._exempt_kw(),
+            exempt_kw=exempt_kw,
             powers_kw=[store.power_kw + store.standby_kw for store in self.stores],
             positive=self.positive,
         )
-        for rule in self._wiring.rules:
-            among = np.isin(np.arange(len(self.stores)), rule.stores)
-            self.at_most(self._sum_kw(among) * rule.direction, rule.limit_kw(flows))
-
-    def _exempt_kw(self) -> Linear:
-        """What the stores that charge on surplus take beyond it, up to `grid_up_to_kwh`.
-
-        None can use another's allowance, nor what another discharges.
-        """
-        exempt_kw = constant(np.zeros(len(self._stage)))
-        for s in self._wiring.on_surplus:
-            store = self._tables[s]
-            flows = self.stores[s]
-            exempt_kw -= flows.discharging_kw
-            if store["grid_up_to_kwh"].any():
-                room_kwh = self.positive(store["grid_up_to_kwh"] - flows.kept_kwh)
-                used_kw = self.variables(self._stage, store["max_charge_kw"])
-                self.at_most(used_kw * (store["gain"] * self._hours), room_kwh)
-                self.at_most(used_kw, flows.charging_kw)
-                self._limit_by_stay(s, used_kw * (store["gain"] * self._hours), room_kwh)
-                exempt_kw += used_kw
-        return exempt_kw
-
-    def _limit_by_stay(self, s: int, used_kwh: Linear, room_kwh: Linear | Floats) -> None:
-        """Over each stay at home, a store can use only the room that it began with, and what leaks.
-
-        That follows from the limit in each stage, but holds also where that one is relaxed. Only an
-        exact plan counts on making more room by discharging.
-        """
-        store = self._tables[s]
-        flows = self.stores[s]
-        up_to_kwh = store["grid_up_to_kwh"]
-        begins = np.diff(up_to_kwh, prepend=0.0) > 0
-        stay = begins.cumsum()
-        leaked_kwh = (1 - store["retention"]) * up_to_kwh + store["no_load_kw"] * self._hours
-        lost_kwh = flows.charging_kw * (store["gain"] * self._hours) - flows.stored_kwh
-        made_kwh = lost_kwh + leaked_kwh
-        if self.choices.is_exact:
-            made_kwh += flows.drawn_kwh
-        excess_kwh = (used_kwh - room_kwh * begins - made_kwh) * (up_to_kwh > 0)
-        self.at_most(self.totals(excess_kwh, stay, int(stay[-1]) + 1), 0.0)
+        add_rules(self, self._wiring, flows, self.stores)
 
     def _add_starts(self, levels_kwh: Floats) -> None:
         """One run in each window that opens early enough for the choices."""

@@ -17,10 +17,10 @@ In each stage k:
     b   the kWh below the floor
     u   the kWh of demand that goes unmet
     v   the kWh above the ceiling, where a negative demand brings in more than fits
-    w   the kWh that are spilt there. A plan on forecasts has these in place of v, as they are convex
+    w   the kWh that are spilt there. A plan on forecasts has these for v, since they are convex
     o   the kWh that the store which it `opposes` takes in. Only an exact plan counts them
     r   1 if the converter runs, and 0 if it takes `standby_kw` from the home (see `Switching`)
-    f   1 if a charger stops within the stage, because the store is full or down to its reserve
+    f   1 if a charger is held below its minimum power, by a full or empty store or by the taper
 
 lost and drawn are the store's `chords`. They are convex, so a power is a sum of one variable for
 each chord, and the program uses the chords with the lowest loss first. Tiny costs on discharging,
@@ -95,6 +95,15 @@ class StoreFlows:
         return self.charging_kw - self.discharging_kw
 
 
+class _Work(NamedTuple):
+    """What decides whether a converter runs."""
+
+    charging_kw: Linear
+    discharging_kw: Linear
+    with_taper_kw: Linear  # it reaches `max_charge_kw` where the taper limits the charging
+    level_kwh: Linear
+
+
 def usual_kw(stores: Records) -> Floats:
     """The power at which each converter is assumed to run, where no plan says otherwise."""
     full_kw = np.maximum(stores["max_charge_kw"], stores["max_discharge_kw"])
@@ -156,9 +165,10 @@ def add_store(
     if level_kwh is None:
         program.at_most(after_kwh[-1:] * -1.0 + start_kwh, 0.0)
     kept_kwh = after_kwh.previous(start_kwh) * store["retention"]
-    no_load_kw, standby_kw = _running(
-        program, store, (charging_kw, discharging_kw), after_kwh, switching, penalties.tie_break
-    )
+    beyond_kwh = kept_kwh + charging_kw * (store["gain"] * hours) - store["taper_from_kwh"]
+    with_taper_kw = charging_kw + beyond_kwh * store["taper_per_hour"]
+    work = _Work(charging_kw, discharging_kw, with_taper_kw, after_kwh)
+    no_load_kw, standby_kw = _running(program, store, work, switching, penalties.tie_break)
     stored_kw = charging_kw * store["gain"] + backup_kw * (store["backup_gain"] - store["gain"])
     stored_kw -= lost_kw
     rate_kw = stored_kw - drawn_kw - no_load_kw
@@ -167,8 +177,6 @@ def add_store(
 
     tapers = (store["taper_per_hour"] > 0) & (store["max_charge_kw"] > 0)
     if tapers.any():
-        beyond_kwh = kept_kwh + charging_kw * (store["gain"] * hours) - store["taper_from_kwh"]
-        with_taper_kw = charging_kw + beyond_kwh * store["taper_per_hour"]
         program.at_most(with_taper_kw[tapers], store["max_charge_kw"][tapers])
 
     # The costs.
@@ -231,17 +239,12 @@ def _in_pieces(
 def _running(
     program: ChoosingProgram,
     store: Records,
-    powers_kw: tuple[Linear, Linear],
-    level_kwh: Linear,
+    work: _Work,
     switching: Switching,
     tie_break: float,
 ) -> tuple[Linear, Linear]:
-    """The no-load loss from the level, and the standby draw from the home, in kW.
-
-    `powers_kw` are the charging power and the discharging power.
-    """
-    charging_kw, discharging_kw = powers_kw
-    power_kw = charging_kw + discharging_kw
+    """The no-load loss from the level, and the standby draw from the home, in kW."""
+    power_kw = work.charging_kw + work.discharging_kw
     if not (store["min_power_kw"].any() or store["standby_kw"].any()):
         return constant(np.zeros(len(store))), constant(np.zeros(len(store)))
     if switching.usual_kw is not None:
@@ -260,7 +263,7 @@ def _running(
     # Charging must at least cover the no-load loss, or the level would fall.
     min_power_kw = np.maximum(store["min_power_kw"], 1.1 * store["no_load_kw"] / store["gain"])
     may_stop = has_binary & is_charger(store)
-    runs_through = runs - _stops_early(program, store, charging_kw, level_kwh, may_stop)
+    runs_through = runs - _stops_early(program, store, work, may_stop)
     min_power_kw = np.maximum(min_power_kw + _ROUNDING_KW, _TRICKLE_KW)
     program.at_most(runs_through * np.minimum(min_power_kw, max_kw), power_kw)
     if switching.runs is not None:  # a price rather than a rule, so that the program stays feasible
@@ -269,18 +272,26 @@ def _running(
     return runs * store["no_load_kw"], (1.0 - runs) * store["standby_kw"]
 
 
-def _stops_early(
-    program: Program, store: Records, charging_kw: Linear, level_kwh: Linear, where: Mask
-) -> Linear:
-    """Binaries that can be 1 only where a stage ends at the store's ceiling, or at its reserve."""
+def _stops_early(program: Program, store: Records, work: _Work, where: Mask) -> Linear:
+    """Binaries that can be 1 only at the store's ceiling, at its reserve, or at its taper."""
     at = np.flatnonzero(where)
     fills = program.variables(at, 1.0, binary=True)
-    program.at_most(fills * store["ceiling_kwh"][at], level_kwh[at])
+    program.at_most(fills * store["ceiling_kwh"][at], work.level_kwh[at])
     stops = fills.placed(at, len(store))
 
     at = np.flatnonzero(where & (store["max_discharge_kw"] > 0))
     empties = program.variables(at, 1.0, binary=True)
-    above_kwh = level_kwh[at] - store["reserve_kwh"][at]
+    above_kwh = work.level_kwh[at] - store["reserve_kwh"][at]
     program.at_most(above_kwh, (1.0 - empties) * store["ceiling_kwh"][at])
-    program.at_most(charging_kw[at], (1.0 - empties) * store["max_charge_kw"][at])
-    return stops + empties.placed(at, len(store))
+    program.at_most(work.charging_kw[at], (1.0 - empties) * store["max_charge_kw"][at])
+    stops += empties.placed(at, len(store))
+
+    tapered_kw = store["taper_per_hour"] * (store["ceiling_kwh"] - store["taper_from_kwh"])
+    falls_below = (tapered_kw > 0) & (store["max_charge_kw"] - tapered_kw < store["min_power_kw"])
+    at = np.flatnonzero(where & falls_below)
+    tapers = program.variables(at, 1.0, binary=True)
+    below_limit_kw = store["max_charge_kw"][at] - work.with_taper_kw[at]
+    max_below_kw = store["max_charge_kw"] + store["taper_per_hour"] * store["taper_from_kwh"]
+    program.at_most(below_limit_kw, (1.0 - tapers) * max_below_kw[at])
+    program.at_most(work.discharging_kw[at], (1.0 - tapers) * store["max_discharge_kw"][at])
+    return stops + tapers.placed(at, len(store))

@@ -90,21 +90,8 @@ class Fleet:
             state.standby_kw = self._standby_kw[i]
 
             if self._surplus_only[i]:
-                left_kw = max(surplus_kw, 0.0)
-                exempt_kw = self._exempt_kw(i, tick) if self._with_due_charge else 0.0
-                if asked_kw is not None:
-                    request_kw = asked_kw[i]
-                    if state.respond(request_kw)[0] > left_kw + exempt_kw + _ROUNDING_KWH:
-                        request_kw = left_kw + exempt_kw
-                elif exempt_kw:
-                    request_kw = max(left_kw, self._urgent_kw(i, tick))
-                else:
-                    request_kw = left_kw
-                power_kw, _ = state.respond(request_kw)
-                if asked_kw is None:
-                    surplus_kw -= max(power_kw, 0.0)
-                elif request_kw > 0:  # as in the rule, a standby draw takes none of it
-                    surplus_kw -= max(power_kw - exempt_kw, 0.0)
+                request_kw, taken_kw = self._on_surplus_kw(i, tick, surplus_kw, asked_kw)
+                surplus_kw -= taken_kw
             elif asked_kw is None:
                 request_kw = self._on_arrival_kw(i, tick)
             else:
@@ -130,6 +117,24 @@ class Fleet:
         missing_kwh = wanted_kwh - self.states[i].stored_kwh
         if missing_kwh > _MIN_SHORTFALL_KWH:
             self.shortfalls_kwh[i] += missing_kwh
+
+    def _on_surplus_kw(
+        self, i: int, tick: int, surplus_kw: float, asked_kw: Sequence[float] | None
+    ) -> tuple[float, float]:
+        """The request for a vehicle that charges on surplus, and how much surplus that takes."""
+        state = self.states[i]
+        left_kw = max(surplus_kw, 0.0)
+        exempt_kw = self._exempt_kw(i, tick) if self._with_due_charge else 0.0
+        if asked_kw is None:
+            request_kw = max(left_kw, self._urgent_kw(i, tick)) if exempt_kw else left_kw
+            return request_kw, max(state.respond(request_kw)[0], 0.0)
+
+        request_kw = asked_kw[i]
+        if request_kw <= 0:  # as in the rule, a standby draw takes none of the surplus
+            return request_kw, 0.0
+        if state.respond(request_kw)[0] > left_kw + exempt_kw + _ROUNDING_KWH:
+            request_kw = left_kw + exempt_kw
+        return request_kw, max(state.respond(request_kw)[0] - exempt_kw, 0.0)
 
     def _on_arrival_kw(self, i: int, tick: int) -> float:
         """The power that would give vehicle `i` all that it still needs within this tick."""

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from homewatt.controllers.foresight.one_store import plan_one_store
+from homewatt.controllers.foresight.whole_run import WholeRun
 from homewatt.controllers.papers.utility.comfort import estimate_alpha
 from homewatt.controllers.papers.utility.controller import Utility
-from homewatt.controllers.planning.one_store import plan_one_store
 from homewatt.controllers.planning.stores import gather
-from homewatt.controllers.planning.whole_run import WholeRun
 from homewatt.controllers.solvers.records import CONNECTION, records
 from homewatt.core.arrays import Floats
 from homewatt.core.errors import InputError

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from homewatt.controllers.foresight.whole_run import WholeRun, WholeRunPlan
 from homewatt.controllers.planning.rules import flows_of, has_rules, limits_of
-from homewatt.controllers.planning.whole_run import WholeRun, WholeRunPlan
 from homewatt.controllers.solvers.decision import TIE, curtailments_kw, follow
 from homewatt.controllers.solvers.exact_values import exact_values
 from homewatt.controllers.solvers.levelling import level_import
