@@ -266,6 +266,7 @@ def _running(
     runs_through = runs - _stops_early(program, store, work, may_stop)
     min_power_kw = np.maximum(min_power_kw + _ROUNDING_KW, _TRICKLE_KW)
     program.at_most(runs_through * np.minimum(min_power_kw, max_kw), power_kw)
+    program.at_most(runs[may_stop] * _TRICKLE_KW, power_kw[may_stop])
     if switching.runs is not None:  # a price rather than a rule, so that the program stays feasible
         resting_price = 1e6 * tie_break * store["min_power_kw"].clip(0.1)
         program.steer((may_run - runs) * resting_price)

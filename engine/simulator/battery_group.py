@@ -68,7 +68,9 @@ class BatteryGroup:
         left_kw = max_kw
         for i, state in enumerate(self.states):
             index = last_tick + 2 * i
-            shed_kw = min(max(self._record[index], 0.0), state.standby_kw, left_kw)
+            if self._record[index] != state.standby_kw:  # it ran, so it had no standby draw
+                continue
+            shed_kw = min(state.standby_kw, left_kw)
             self._record[index] -= shed_kw
             left_kw -= shed_kw
         return max_kw - left_kw

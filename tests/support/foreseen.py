@@ -29,6 +29,10 @@ def foreseen(scenario):
     def repeated(values):
         return pd.Series(np.resize(first_day(values), len(times)), times)
 
+    def repeated_by_the_clock(values):
+        slots = timeline.extended_back(day_ticks).minute_of_day // timeline.step_minutes
+        return pd.Series(first_day(values)[(slots - slots[0]) % day_ticks], times)
+
     def after_a_day(profile):
         power_kw = profile.power_kw(inputs.timeline_with_history)
         return pd.Series(np.append(first_day(power_kw), power_kw[inputs.history_ticks :]), times)
@@ -36,7 +40,8 @@ def foreseen(scenario):
     heaters = []
     for heater in scenario.water_heaters:
         litres = heater.draws_litres(inputs.timeline_with_history, inputs.history_ticks)
-        heaters.append(heater.replace(draws=repeated(litres), litres_per_day=None, seed=0))
+        draws = repeated_by_the_clock(litres)
+        heaters.append(heater.replace(draws=draws, litres_per_day=None, seed=0))
 
     pumps = []
     weather = []
