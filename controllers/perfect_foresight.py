@@ -32,8 +32,8 @@ from homewatt.controllers.planning.stores import (
     gather,
     requests_kw,
 )
+from homewatt.controllers.solvers.converters import Switching, usual_kw
 from homewatt.controllers.solvers.records import is_charger
-from homewatt.controllers.solvers.store_flows import Switching, usual_kw
 from homewatt.core.arrays import Floats, Records
 from homewatt.core.errors import warn
 from homewatt.devices.batteries.battery import Battery

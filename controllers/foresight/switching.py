@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from homewatt.controllers.planning.stores import Stores
+from homewatt.controllers.solvers.converters import Switching, usual_kw
 from homewatt.controllers.solvers.records import is_charger
-from homewatt.controllers.solvers.store_flows import Switching, usual_kw
 from homewatt.core.arrays import Floats, Mask, Records
 
 _NOISE_KW = 1e-6

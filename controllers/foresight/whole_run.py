@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from homewatt.controllers.solvers.choices import Choices
+from homewatt.controllers.solvers.converters import Switching
 from homewatt.controllers.solvers.home_program import HomeProgram
-from homewatt.controllers.solvers.store_flows import StoreFlows, Switching
+from homewatt.controllers.solvers.store_flows import StoreFlows
 from homewatt.controllers.solvers.windows import solve_to_gap
 from homewatt.core.arrays import Floats, Records
 from homewatt.core.timeline import Timeline

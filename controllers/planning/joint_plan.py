@@ -13,6 +13,7 @@ import numpy as np
 from homewatt.controllers.planning.rules import charges_on_pv, flows_of, limits_of
 from homewatt.controllers.planning.stores import PROGRAM_CHORDS, coarse_chords
 from homewatt.controllers.solvers.choices import POSITIVE_PART, Choices
+from homewatt.controllers.solvers.converters import Switching, usual_kw
 from homewatt.controllers.solvers.curves import SLOPE, WIDTH
 from homewatt.controllers.solvers.decision import follow
 from homewatt.controllers.solvers.exact_values import exact_values
@@ -26,7 +27,6 @@ from homewatt.controllers.solvers.records import (
     wiring_of,
 )
 from homewatt.controllers.solvers.sampled_values import group_samples, sampled_values
-from homewatt.controllers.solvers.store_flows import Switching, usual_kw
 from homewatt.controllers.solvers.windows import solve_quickly
 from homewatt.core.arrays import Floats, Ints, Records
 from homewatt.core.program import Linear
@@ -140,7 +140,7 @@ def _program(outlook: Outlook, choices: Choices, switches_chargers: bool) -> Hom
     chosen = is_charger(stores) & (stage < choices.stages) & switches_chargers
     chords = coarse_chords(outlook.chords, PROGRAM_CHORDS)
     if len(stage) == 1:  # its powers are acted on as they are, so the losses must be right
-        chosen |= stores["no_load_kw"] > 0
+        chosen |= (stores["no_load_kw"] > 0) | (is_charger(stores) & (stores["on_surplus"] > 0))
         chords = outlook.chords
     switching = Switching(usual_kw(stores), chosen=chosen)
     mean_kw = outlook.net_kw @ outlook.weights
@@ -197,6 +197,9 @@ def _beside_others(outlook: Outlook, plan: JointPlan | None, s: int) -> StorePro
     connection = outlook.connection
     store = outlook.stores[s]
     net_kw = outlook.net_kw
+    if plan and outlook.stores["standby_kw"].any():
+        standby_kw = outlook.stores["standby_kw"][:, :, None] * (np.abs(plan.power_kw) < _NOISE_KW)
+        net_kw = net_kw + standby_kw.sum(axis=0) - standby_kw[s]
     limits = NO_RULES
     if outlook.pv_kw is not None:
         wiring = wiring_of(connection, outlook.stores)

@@ -9,7 +9,7 @@ Start with `records`, which defines those tables. Then:
     levelling                      lowering the peaks of one store's plan, at no cost
     home_program, store_flows      all stores together, as one linear or mixed-integer program
     program_rules                  the rules between the stores in that program
-    choices, starts                that program's binaries
+    choices, starts, converters    that program's binaries
     highs, windows                 solving that program
 
 Each module's docstring gives its equations. Dynamic programming, infimal convolution and Lagrangian

@@ -23,16 +23,15 @@ The formulation is homewatt's own.
 import numpy as np
 
 from homewatt.controllers.solvers.choices import Choices, ChoosingProgram, Side
+from homewatt.controllers.solvers.converters import Switching, usual_kw
 from homewatt.controllers.solvers.program_rules import add_exempt_kw, add_rules
 from homewatt.controllers.solvers.records import is_charger, wiring_of
 from homewatt.controllers.solvers.starts import Supply, add_start, windows_of
 from homewatt.controllers.solvers.store_flows import (
     Penalties,
     StoreFlows,
-    Switching,
     add_store,
     first_input_kw,
-    usual_kw,
 )
 from homewatt.core.arrays import Floats, Mask, Records
 from homewatt.core.program import Linear, constant
@@ -267,8 +266,10 @@ class HomeProgram(ChoosingProgram):
         if not self._wiring.rules:
             return
         exempt_kw = constant(np.zeros(len(self._stage)))
+        surplus_kw = (-self._net_kw - self.over_kw).clip(0)
         for s in self._wiring.on_surplus:
-            exempt_kw += add_exempt_kw(self, self._tables[s], self.stores[s], self._hours)
+            store = self._tables[s]
+            exempt_kw += add_exempt_kw(self, store, self.stores[s], self._hours, surplus_kw)
         flows = rules.Flows(
             load_kw=self._net_kw + self._pv_kw,
             available_pv_kw=self._pv_kw,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from homewatt.controllers.solvers.choices import ChoosingProgram
+from homewatt.controllers.solvers.records import is_charger
 from homewatt.controllers.solvers.store_flows import StoreFlows
 from homewatt.core.arrays import Floats, Records
 from homewatt.core.program import Linear, constant
@@ -21,11 +22,12 @@ def add_rules(
 
 
 def add_exempt_kw(
-    program: ChoosingProgram, store: Records, flows: StoreFlows, hours: Floats
+    program: ChoosingProgram, store: Records, flows: StoreFlows, hours: Floats, surplus_kw: Floats
 ) -> Linear:
     """What a store that charges on surplus takes beyond it, up to `grid_up_to_kwh`.
 
-    Its discharging counts against that, so that it cannot feed another such store.
+    Its discharging counts against that, so that it cannot feed another such store. `surplus_kw` is
+    the most surplus that there can be.
     """
     stage = np.arange(len(store))
     used_kw = constant(np.zeros(len(store)))
@@ -36,7 +38,22 @@ def add_exempt_kw(
         program.at_most(used_kwh, room_kwh)
         program.at_most(used_kw, flows.charging_kw)
         _limit_by_stay(program, store, flows, hours, used_kwh, room_kwh)
+    _limit_by_min_power(program, store, flows, used_kw, surplus_kw)
     return used_kw - flows.discharging_kw
+
+
+def _limit_by_min_power(
+    program: ChoosingProgram, store: Records, flows: StoreFlows, used_kw: Linear, surplus_kw: Floats
+) -> None:
+    """Where the surplus is below a charger's minimum power, the grid must give its share.
+
+    That follows from the charger's binaries, but holds also where they are relaxed.
+    """
+    is_chosen = np.arange(len(store)) < program.choices.stages
+    at = np.flatnonzero(is_chosen & is_charger(store) & (surplus_kw < store["min_power_kw"]))
+    min_power_kw = store["min_power_kw"][at]
+    from_grid_kw = flows.charging_kw[at] * (1 - surplus_kw[at] / min_power_kw)
+    program.at_most(from_grid_kw, used_kw[at] + flows.stops[at] * min_power_kw)
 
 
 def _limit_by_stay(

@@ -21,6 +21,7 @@ class BatteryGroup:
         self.states = states
         self.positions = range(len(states))
         self._record = array("d")  # for each tick and battery: its kW, and then its stored kWh
+        self._last_requests_kw: Sequence[float] = ()
 
     @property
     def stored_kwh(self) -> float:
@@ -38,6 +39,7 @@ class BatteryGroup:
 
     def step_each(self, requests_kw: Sequence[float]) -> float:
         """Run one tick with a request for each battery, and return their total power."""
+        self._last_requests_kw = requests_kw
         total_kw = 0.0
         for state, request_kw in zip(self.states, requests_kw, strict=True):
             power_kw = state.step(request_kw)
@@ -68,9 +70,10 @@ class BatteryGroup:
         left_kw = max_kw
         for i, state in enumerate(self.states):
             index = last_tick + 2 * i
-            if self._record[index] != state.standby_kw:  # it ran, so it had no standby draw
-                continue
-            shed_kw = min(state.standby_kw, left_kw)
+            power_kw = self._record[index]
+            if self._last_requests_kw[i] > 0 and power_kw != state.standby_kw:
+                continue  # it charged, and has stored that power
+            shed_kw = min(max(power_kw, 0.0), state.standby_kw, left_kw)
             self._record[index] -= shed_kw
             left_kw -= shed_kw
         return max_kw - left_kw
