@@ -1,5 +1,6 @@
 """The lowest cost that knowing the whole future allows."""
 
+import math
 from dataclasses import replace
 from typing import Literal
 
@@ -64,9 +65,9 @@ class PerfectForesight(Clairvoyant):
     name = "perfect_foresight"
     plans_stores = True
 
-    planned_cost: float
+    planned_cost: float = math.nan
     """After a run: the cost that its plan expected, to compare with the summary's `cost`."""
-    cost_is_exact: bool
+    cost_is_exact: bool = False
     """After a run: whether the plan had the stores' exact physics, so that the two must agree."""
 
     # Set in `plan`. Each has an entry for each store, in the home's order (see `Stores`).

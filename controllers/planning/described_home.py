@@ -46,6 +46,7 @@ class DescribedHome:
     """
 
     # Set in `describe`.
+    initial_kwh: list[float]  # the stores' levels at the run's start, in the home's order
     stores: Stores
     connection: Records
     mean_price: float  # of import, without its sign
@@ -61,12 +62,18 @@ class DescribedHome:
         self.highest_price = 0.0  # of import or export, in any plan so far
 
     def describe(
-        self, obs: Observation, forecast: Forecast, prices: tuple[Floats, Floats], is_new_day: bool
+        self,
+        obs: Observation,
+        forecast: Forecast,
+        prices: tuple[Floats, Floats],
+        renews_margins: bool,
     ) -> None:
         """Update the margins, and describe the stores and the connection as far as `prices` go."""
         site = self._site
         import_price, export_price = prices
         self._first_tick = obs.tick
+        if obs.tick == 0:
+            self.initial_kwh = home_levels_kwh(site, obs)
         self.highest_price = max(self.highest_price, import_price.max(), export_price.max())
         self.mean_price = float(np.abs(import_price).mean()) or 1.0
 
@@ -74,8 +81,8 @@ class DescribedHome:
             shortfall_price = site.shortfall_price or self._firm_price()
             return describe_stores(site, obs, forecast, ticks, shortfall_price, self._wear_price)
 
-        if is_new_day or self._margins.is_stale:
-            self._margins.update(obs, forecast, stores_for, self._firm_price())
+        if renews_margins or self._margins.is_stale:
+            self._margins.update(obs, forecast, stores_for, self._firm_price(), self.initial_kwh)
 
         firm_price = self._firm_price()  # it depends on the new margins
         stores = stores_for(len(import_price))

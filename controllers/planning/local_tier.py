@@ -72,6 +72,8 @@ class LocalTier:
         self._now = np.zeros(1, TICK)  # reused at every tick
         self.saw_outage = False
         """Whether the grid has been down since the last call of `take_home`."""
+        self.missed_start = False
+        """Whether, since then, an appliance has not started when the plan had it start."""
         self.stored_value = 0.0
         """The value of one more kWh in the most efficient battery, or else in the first store."""
         self.import_target_kw = 0.0
@@ -119,6 +121,7 @@ class LocalTier:
         self._under_way_kw = {}
         self._under_way_total_kw = 0.0
         self.saw_outage = False
+        self.missed_start = False
 
     def take_values(
         self, tick: int, edges: Ints, values: list[Values], tie: float, caution: float
@@ -180,6 +183,9 @@ class LocalTier:
         if self._is_lone:
             battery_kw = self._powers_kw.item()
             return Command(battery_kw, curtail_kw) if curtail_kw else battery_kw
+        for s in self._run_power_kw:
+            if table[s]["max_charge_kw"] and not self._powers_kw[s]:
+                self.missed_start = True
         for s, power_kw in self._under_way_kw.items():
             self._powers_kw[s] = power_kw
         home_powers_kw = self._powers_kw.dot(self._stores.power_shares)

@@ -61,11 +61,12 @@ class Margins:
         forecast: Forecast,
         stores_for: Callable[[int], Stores],
         firm_price: float,
+        initial_kwh: list[float],
     ) -> None:
         """Recompute the prices, after a new rehearsal if one is due.
 
         `stores_for(ticks)` describes the stores for so many ticks. `firm_price` is the penalty per
-        kWh on what must not happen.
+        kWh on what must not happen. `initial_kwh` are the levels at the run's start.
         """
         site = self._site
         terms = site.tariff
@@ -74,24 +75,28 @@ class Margins:
         if self._rehearsal is None or self._is_due(obs, self._rehearsal):
             path = likely_path(site, obs, forecast)
             stores = stores_for(len(path.load_kw))
-            self._rehearsal = rehearse(site, obs, self._stages, stores, path, firm_price)
+            self._rehearsal = rehearse(
+                site, obs, self._stages, stores, path, firm_price, initial_kwh
+            )
             self._rehearsed_days_seen = len(obs.past.load_kw) * site.timeline.step_hours / 24
         expected = self._rehearsal.expectation(site, obs)
         if terms.netting_charge:
             expected = expected._replace(idle_kw=_idle_kw(self._rehearsal))
-        worth = {}
+        worth: dict[str, float] = {}
+        next_worth = worth
         if terms.settles:
             worth = self._worth(obs, self._rehearsal, months_ahead=0)
-            self.energy_worth = worth["import"]
-            self._next_energy_worth = self.energy_worth
+            next_worth = worth
             if _is_month_ending(site, obs.tick):
-                self._next_energy_worth = self._worth(obs, self._rehearsal, months_ahead=1)[
-                    "import"
-                ]
+                next_worth = self._worth(obs, self._rehearsal, months_ahead=1)
+            self.energy_worth = worth["import"]
+            self._next_energy_worth = next_worth["import"]
 
+        month_end = obs.tick + ticks_left_in_month(site.timeline, obs.tick)
         tables = [np.empty(0, SURCHARGE)]
         for charge, first_row in zip(terms.charges, self._first_rows, strict=False):
             for surcharge in charge.at_margin(expected):
+                its_worth = worth if surcharge.ticks.start < month_end else next_worth
                 table = records(
                     SURCHARGE,
                     len(surcharge.adds),
@@ -100,7 +105,7 @@ class Margins:
                     row=first_row + surcharge.row,
                     follows_peak=surcharge.follows_peak,
                     from_kw=surcharge.from_kw,
-                    adds=surcharge.adds * worth.get(charge.name, 1.0),
+                    adds=surcharge.adds * its_worth.get(charge.name, 1.0),
                 )
                 tables.append(table)
         # NumPy joins plain arrays much faster than structured ones.

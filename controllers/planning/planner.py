@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from homewatt.controllers.planning.described_home import DescribedHome, Futures
-from homewatt.controllers.planning.home import home_levels_kwh, warn_of_rewarded_peaks
+from homewatt.controllers.planning.home import warn_of_rewarded_peaks
 from homewatt.controllers.planning.joint_plan import (
     JointPlan,
     Outlook,
@@ -79,9 +79,6 @@ class Planner(Controller):
     _full_plan_ticks: int  # the longest time between full plans
     _replan_ticks: int  # the longest time between replans
 
-    # Set at the first tick.
-    _initial_kwh: list[float]  # the stores' levels, in the home's order
-
     # Set by each full plan.
     _full: _FullPlan | None
     _next_renewal: int  # the tick from which a replan asks the devices again
@@ -128,8 +125,6 @@ class Planner(Controller):
 
     def plan(self, obs: Observation, forecast: Forecast) -> None:
         self._margins.meter(obs)
-        if obs.tick == 0:
-            self._initial_kwh = home_levels_kwh(self.site, obs)
         last = self._full
         self._full = None  # a plan that fails leaves nothing to build on
         if last is None or self._is_outdated(obs, forecast, last):
@@ -166,6 +161,7 @@ class Planner(Controller):
             or timeline.date[obs.tick] != timeline.date[full.tick]
             or forecast.outside_news - full.outside_news >= timeline.ticks_in(_NEWS_HOURS)
             or self.local_tier.saw_outage
+            or self.local_tier.missed_start
             or self._margins.is_stale
         )
 
@@ -178,7 +174,9 @@ class Planner(Controller):
         timeline = self.site.timeline
         home = self._home
         is_new_day = last is None or timeline.date[obs.tick] != timeline.date[last.tick]
-        home.describe(obs, forecast, prices, is_new_day)
+        home.describe(
+            obs, forecast, prices, renews_margins=is_new_day or self.local_tier.saw_outage
+        )
         self._next_renewal = obs.tick + timeline.ticks_in(_RENEWAL_HOURS)
 
         at_end = self._at_horizon(obs.tick + ticks, last)
@@ -277,7 +275,7 @@ class Planner(Controller):
         stores = self._home.stores
         timeline = self.site.timeline
         if end == timeline.ticks:
-            targets_kwh = stores.levels_kwh(self._initial_kwh)
+            targets_kwh = stores.levels_kwh(self._home.initial_kwh)
             slopes = -self._home.highest_price / stores.table["gain"][:, -1]
             return [
                 np.array([[target_kwh, slope], [1e6, 0.0]])

@@ -106,11 +106,12 @@ def rehearse(
     stores: Stores,
     path: LikelyPath,
     firm_price: float,
+    initial_kwh: list[float],
 ) -> Rehearsal:
     """Find the best plan for `path`. `stores` must cover all its ticks.
 
     An uncertain path stands for typical days, so the program chooses the starting levels, and must
-    end no lower.
+    end no lower. A certain path that ends with the run aims at the stores' `initial_kwh`.
     """
     timeline = site.timeline
     ticks = len(path.load_kw)
@@ -139,7 +140,10 @@ def rehearse(
     chords = coarse_chords(stores.chords, PROGRAM_CHORDS)
     if path.is_certain:
         program = HomeProgram(connection, mean_kw, table, chords, levels_kwh)
-        program.pay_to_refill(levels_kwh, float(path.import_price.max()))
+        ends_run = obs.tick + ticks == timeline.ticks
+        targets_kwh = stores.levels_kwh(initial_kwh) if ends_run else levels_kwh
+        highest_price = float(max(path.import_price.max(), path.export_price.max()))
+        program.pay_to_refill(targets_kwh, highest_price)
     else:
         program = HomeProgram(connection, mean_kw, table, chords, levels_kwh=None)
     spikes_kw = site.tariff.demand_intervals.mean(net_kw, timeline, obs.tick)

@@ -99,7 +99,7 @@ def add_converter(
     min_power_kw = np.maximum(min_power_kw + _ROUNDING_KW, _TRICKLE_KW)
     program.at_most((runs - stops) * np.minimum(min_power_kw, max_kw), power_kw)
     if switching.runs is not None:  # a price rather than a rule, so that the program stays feasible
-        resting_price = 1e6 * tie_break * store["min_power_kw"].clip(0.1)
+        resting_price = 1e8 * tie_break * store["min_power_kw"].clip(0.1)
         program.steer((may_run - runs) * resting_price)
     rests = 1.0 - runs + _share_at_rest(program, store, power_kw, at_limit, may_stop)
     program.at_most(rests[may_stop & (store["standby_kw"] > 0)], 1.0)

@@ -31,6 +31,7 @@ from bisect import bisect_right
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +51,12 @@ _WINDOWS_SHARE = 0.3  # of the gap, which the windows' searches may leave open b
 _DRAFT_GAP = 3e-3  # the windows' gap where no proof is wanted
 # Nodes times rows. Work is limited, not time, so that every machine gives the same plan.
 _SEARCH_WORK = 1e6
+_ANY_SOLUTION: dict[str, Any] = {
+    "mip_max_nodes": 20 * _WINDOW_NODES,
+    "mip_max_improving_sols": 1,
+    "mip_heuristic_run_feasibility_jump": True,
+    "mip_heuristic_run_rens": True,
+}
 _NO_GAP = 1e-4  # in money. Costs that only break ties can leave this much.
 
 
@@ -110,7 +117,7 @@ def _first_solution(
         x = _rounded_for_free(program, relaxed.x)
         return _decide_in_turn(program, by_stage, x, ends, window_gap)
     except PlanFailed:  # an early window's choices have left a later one none
-        return _search(program, len(ends) * window_gap)
+        return solve(program, mip_abs_gap=len(ends) * window_gap, **_ANY_SOLUTION)
 
 
 def solve_quickly(program: Matrices) -> Floats:
