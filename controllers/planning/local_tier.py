@@ -183,13 +183,18 @@ class LocalTier:
         if self._is_lone:
             battery_kw = self._powers_kw.item()
             return Command(battery_kw, curtail_kw) if curtail_kw else battery_kw
-        for s in self._run_power_kw:
-            if table[s]["max_charge_kw"] and not self._powers_kw[s]:
-                self.missed_start = True
-        for s, power_kw in self._under_way_kw.items():
-            self._powers_kw[s] = power_kw
+        if self._run_power_kw:
+            self._follow_runs(table)
         home_powers_kw = self._powers_kw.dot(self._stores.power_shares)
         return command(self._site, home_powers_kw.tolist(), curtail_kw)
+
+    def _follow_runs(self, table: Records) -> None:
+        """Keep the runs that have begun going, and note any that should have begun."""
+        for s in self._run_power_kw:
+            if s in self._under_way_kw:
+                self._powers_kw[s] = self._under_way_kw[s]
+            elif table[s]["max_charge_kw"] and not self._powers_kw[s]:
+                self.missed_start = True
 
     def _take_measurements(self, obs: Observation, table: Records) -> None:
         """Put this tick's draws, weather and runs into `table`, in place of those expected."""
