@@ -24,6 +24,8 @@ _OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,
 }
 _QUICK_OPTIONS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}  # Devex
+# For a second try, where prices of very different sizes have left the first in doubt.
+_CAREFUL_OPTIONS = {"presolve": "on", "simplex_strategy": 4}  # primal simplex
 
 
 class Solution(NamedTuple):
@@ -56,6 +58,8 @@ def solve(program: Matrices, start: Floats | None = None, **options: Any) -> Sol
         highs.HandleUserInterrupt = True
         interruptible(highs.run, highs.cancelSolve)
     status = highs.getModelStatus()
+    if status == highspy.HighsModelStatus.kUnknown and "simplex_strategy" not in options:
+        return solve(program, start, **options | _CAREFUL_OPTIONS)
     info = highs.getInfo()
     has_plan = has_binaries and info.primal_solution_status == highspy.kSolutionStatusFeasible
     if status != highspy.HighsModelStatus.kOptimal and not has_plan:
