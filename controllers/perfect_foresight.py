@@ -14,6 +14,7 @@ from homewatt.controllers.foresight.switching import (
     switches,
 )
 from homewatt.controllers.foresight.whole_run import (
+    EXACT_TICKS,
     GAP,
     WholeRun,
     WholeRunPlan,
@@ -44,7 +45,6 @@ from homewatt.engine.control.controller import Clairvoyant, Command
 from homewatt.engine.control.forecast import Forecast
 from homewatt.engine.control.observation import Observation
 
-_EXACT_TICKS = 120  # up to this length of run, binaries enforce reserves and ceilings exactly
 _EXACT_SWITCHES = 60  # up to this many on-or-off decisions, each gets a binary
 _NOISE = 1e-7
 _DELIVERY_NOISE_KW = 1e-4
@@ -107,7 +107,7 @@ class PerfectForesight(Clairvoyant):
         is_switched = switching.usual_kw is not None and not self._is_compiled(stores)
         is_estimate = is_switched and _has_more_to_learn(stores)
         planned = None
-        if ages or is_estimate or (self._may_leave_limits(stores) and ticks > _EXACT_TICKS):
+        if ages or is_estimate or (self._may_leave_limits(stores) and ticks > EXACT_TICKS):
             first = stores
             home_kw = first.power_shares.T @ plan.power_kw
             home_kwh = first.power_shares.T @ plan.level_kwh
@@ -130,7 +130,7 @@ class PerfectForesight(Clairvoyant):
             )
         self.planned_cost = plan.unbilled_cost + self._bill(plan.grid_kw)
         is_curved = stores.chords.shape[1] > 2 or stores.table["no_load_kw"].any()
-        self.cost_is_exact = planned is None and not is_curved
+        self.cost_is_exact = planned is None and not is_curved and plan.spilt_kwh < _NOISE
         power_kw = requests_kw(plan.power_kw, stores.table["min_power_kw"])
         self._powers_kw = power_kw.T @ stores.power_shares
         self._curtail_kw = plan.curtail_kw
@@ -220,7 +220,7 @@ class PerfectForesight(Clairvoyant):
 
     def _has_limits_by_binaries(self, stores: Stores) -> bool:
         """Whether reserves and ceilings need binaries, and the run is short enough to have them."""
-        return self.site.timeline.ticks <= _EXACT_TICKS and self._may_leave_limits(stores)
+        return self.site.timeline.ticks <= EXACT_TICKS and self._may_leave_limits(stores)
 
     def _is_compiled(self, stores: Stores) -> bool:
         """Whether to use `plan_one_store` rather than the general program."""

@@ -18,6 +18,8 @@ from homewatt.tariffs.terms import Terms
 
 GAP = 1e-3
 """The share of the amount at stake within which a mixed-integer program is solved."""
+EXACT_TICKS = 120
+"""Up to this length of run, binaries enforce reserves and ceilings exactly."""
 _MAX_GUESSES = 6  # linearisations of the charges that have no exact form
 _SELECTIVE_ROUNDS = 3  # from this round on, a violated pair gets a binary in every tick
 
@@ -54,6 +56,7 @@ class WholeRunPlan(NamedTuple):
     grid_kw: Floats
     unbilled_cost: float  # of wear, shortfalls and refilling
     gap: float = 0.0  # as `solve_to_gap` returns it
+    spilt_kwh: float = 0.0  # taken as lost above a ceiling, though the store will keep it
 
 
 def total_bill(
@@ -73,7 +76,8 @@ def plan_by_program(
     drafts, and the cheapest of them is then improved. `limits_by_binaries` enforces reserves and
     ceilings as in `_keep_limits`.
     """
-    choices = Choices(timeline.ticks, is_exact=True)  # each plan keeps the binaries of the last
+    # Each plan keeps the binaries of the last.
+    choices = Choices(timeline.ticks, is_exact=True, spills=timeline.ticks > EXACT_TICKS)
     solve = partial(_solve, run, terms, timeline, limits_by_binaries, switching, choices)
     is_draft = switching.usual_kw is not None  # a later plan replaces it, so it needs no proof
     wanted_gap = math.inf if is_draft else GAP
@@ -148,7 +152,11 @@ def _solve(
     curtail_kw = program.curtail_kw.at(x).clip(0)
     unbilled_cost = float(besides_bill.cost @ x[: len(besides_bill.cost)]) + besides_bill.offset
     unbilled_cost -= program.steering_cost(x)
-    return WholeRunPlan(power_kw, level_kwh, curtail_kw, program.grid_kw.at(x), unbilled_cost, gap)
+    spilt_kwh = 0.0
+    if choices.spills:
+        spilt_kwh = sum(float(flows.excess.amount.at(x).sum()) for flows in program.stores)
+    grid_kw = program.grid_kw.at(x)
+    return WholeRunPlan(power_kw, level_kwh, curtail_kw, grid_kw, unbilled_cost, gap, spilt_kwh)
 
 
 def _keep_limits(program: HomeProgram, flows: StoreFlows, store: Records, start_kwh: float) -> None:

@@ -29,6 +29,8 @@ class Choices:
     """Starts and pairs are chosen in so many stages, from the first. Later ones are relaxed."""
     is_exact: bool = False
     """Whether the program must also keep to what a plan on forecasts can leave to later."""
+    spills: bool = True
+    """Whether what comes in above a store's ceiling is taken as lost. That needs no binaries."""
     pairs: dict[str, Mask] = field(default_factory=dict)
     """The stages in which a binary keeps a pair apart, by the pair's name."""
 

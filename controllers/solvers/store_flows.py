@@ -16,7 +16,7 @@ In each stage k:
     b   the kWh below the floor
     u   the kWh of demand that goes unmet
     v   the kWh above the ceiling, where a negative demand brings in more than fits
-    w   the kWh that are spilt there. A plan on forecasts has these for v, since they are convex
+    w   the kWh that are spilt there. Long plans, and those on forecasts, have w in place of v
     o   the kWh that the store which it `opposes` takes in. Only an exact plan counts them
     r   1 if the converter runs (see `converters`)
 
@@ -109,12 +109,12 @@ def add_store(
     unmet_kwh = up_to(store["demand_kwh"].clip(0))
     after_kwh = program.variables(stage, store["ceiling_kwh"], floor_kwh) - below_kwh
     spilt_kwh = nothing
-    undone_kwh = nothing
-    if program.choices.is_exact and level_kwh is not None:
+    is_opposed = (store["pair"] > 0) & program.choices.is_exact
+    undone_kwh = up_to(np.where(is_opposed, np.inf, 0.0))
+    if not program.choices.spills and level_kwh is not None:
         max_excess_kwh = _max_excess_kwh(store, level_kwh)
         excess_kwh = up_to(max_excess_kwh)
         after_kwh += excess_kwh
-        undone_kwh = up_to(np.where(store["pair"] > 0, np.inf, 0.0))
     else:
         max_excess_kwh = _max_spilt_kwh(store, level_kwh)
         excess_kwh = up_to(max_excess_kwh)
