@@ -227,10 +227,7 @@ class HomeProgram(ChoosingProgram):
         # the load.
         max_shed_kw = (needed_kw + standby_kw - max_import_kw).clip(0, standby_kw)
         if max_shed_kw.any():
-            shed_kw = self.variables(stage, max_shed_kw)
-            balance_kw -= shed_kw
-            self.at_most(shed_kw, self._sum_kw(part="standby_kw"))
-            self.steer(shed_kw * (connection["unserved_price"] * self._hours * 0.5))
+            balance_kw -= self._add_shed(max_shed_kw)
         self.equal(self.grid_kw, balance_kw)
 
         # The ban on exporting is a rule. This follows from it, and tightens the relaxed program.
@@ -240,6 +237,18 @@ class HomeProgram(ChoosingProgram):
         imports = Side(self.import_kw, self._import_bound_kw)
         exports = Side(self.export_kw, self._export_bound_kw)
         self._pairs[_IMPORT_OR_EXPORT] = (imports, exports)
+
+    def _add_shed(self, max_shed_kw: Floats) -> Linear:
+        """The standby draw that goes unserved. No battery or vehicle may charge meanwhile."""
+        shed_kw = self.variables(self._stage, max_shed_kw)
+        self.at_most(shed_kw, self._sum_kw(part="standby_kw"))
+        self.steer(shed_kw * (self._connection["unserved_price"] * self._hours * 0.5))
+        kinds = self._tables[:, 0]
+        has_cells = (kinds["is_battery"] + kinds["is_vehicle"]) > 0
+        max_charge_kw = self._tables["max_charge_kw"][has_cells].sum(axis=0)
+        charges = Side(self._sum_kw(has_cells, "charging_kw"), max_charge_kw)
+        self.one_or_other("sheds standby or charges", Side(shed_kw, max_shed_kw), charges)
+        return shed_kw
 
     def _add_unserved(self, needed_kw: Floats, power_kw: Linear) -> Linear:
         """The load that goes unserved, in stages where `needed_kw` exceeds the import limit."""

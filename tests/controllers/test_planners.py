@@ -65,9 +65,9 @@ def test_one_object_gives_the_same_result_twice(controller):
     "tariff", [TOU, TOU.replace(demand_price_per_kw=10), TOU.replace(capacity_steps=STEPS)]
 )
 def test_perfect_foresight_is_cheapest_and_ends_as_full_as_it_began(chemistry, tariff):
-    battery = hw.Battery(
-        chemistry=chemistry, capacity_kwh=8, min_soc=0.1, initial_soc=0.1, temperature_c=45
-    )
+    battery = hw.Battery(chemistry=chemistry, capacity_kwh=8, min_soc=0.1, initial_soc=0.1)
+    if battery.ageing_model():
+        battery = battery.replace(temperature_c=45)
     comparison = hw.compare(sunny_home(20, battery=battery, tariff=tariff), CONTROLLERS)
     best = comparison.perfect_foresight
     assert best.summary.stored_change_kwh >= -1e-6

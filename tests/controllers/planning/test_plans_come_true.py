@@ -28,6 +28,13 @@ def best_run(scenario):
     return result
 
 
+def car_that_leaves(time, trip_hours, trip_kwh, **settings):
+    departure = pd.Timestamp(time, tz="UTC")
+    arrival = departure + pd.Timedelta(hours=trip_hours)
+    trip = hw.Trip(departure=departure, arrival=arrival, kwh=trip_kwh)
+    return hw.Vehicle(capacity_kwh=40, charge_efficiency=1, trips=[trip], **settings)
+
+
 def test_a_pump_that_is_asked_to_heat_and_to_cool_only_heats():
     both = hw.Command(0.0, device_kw={"heat_pump": 10, "cooling": 10})
     house = pump([20, 20], max_c=22, cool_above_c=24, min_c=21)
@@ -63,17 +70,16 @@ def test_a_set_point_may_rise_in_warm_weather(controller):
 
 
 def test_the_best_plan_uses_a_taper_that_is_below_the_least_power():
-    leaves = pd.Timestamp("2024-01-01 02:00", tz="UTC")
-    car = hw.Vehicle(
-        capacity_kwh=40,
+    car = car_that_leaves(
+        "2024-01-01 02:00",
+        trip_hours=1,
+        trip_kwh=1,
         power_kw=6,
-        charge_efficiency=1,
         min_power_kw=4.14,
         initial_soc=0.85,
         taper_soc=0.5,
         taper_share=0.1,
         departure_soc=0.89,
-        trips=[hw.Trip(departure=leaves, arrival=leaves + pd.Timedelta(hours=1), kwh=1)],
     )
     assert best_run(home([0, 0, 0], vehicles=car)).summary.ev_shortfall_kwh == 0
 
@@ -81,6 +87,14 @@ def test_the_best_plan_uses_a_taper_that_is_below_the_least_power():
 def test_a_full_car_cannot_escape_its_standby_draw():
     car = hw.Vehicle(capacity_kwh=40, initial_soc=1, min_power_kw=1.38, standby_kw=0.1, trips=())
     assert best_run(home([1] * 4, vehicles=car)).summary.bill == pytest.approx(4 * 1.1 * 0.2)
+
+
+def test_in_an_outage_standby_comes_before_charging_a_car():
+    car = car_that_leaves("2024-01-01 02:00", 1, trip_kwh=1, initial_soc=0.45, departure_soc=0.5)
+    stuck = ideal(min_soc=1, initial_soc=1, standby_kw=0.1)
+    grid = hw.Grid(outages=hw.Outage(start="2024-01-01 00:00", end="2024-01-01 02:00"))
+    summary = best_run(home([0] * 3, pv=[1, 1, 0], battery=stuck, vehicles=car, grid=grid)).summary
+    assert summary.ev_shortfall_kwh == pytest.approx(2 - 2 * 0.9)
 
 
 def test_a_slow_charge_is_not_dropped_as_if_it_were_standby():
@@ -94,14 +108,13 @@ def test_a_slow_charge_is_not_dropped_as_if_it_were_standby():
 
 @pytest.mark.parametrize("controller", CAUSAL_PLANNERS)
 def test_a_car_comes_before_refilling_a_reserve(controller):
-    leaves = pd.Timestamp("2024-01-01 02:00", tz="UTC")
-    car = hw.Vehicle(
-        capacity_kwh=40,
+    car = car_that_leaves(
+        "2024-01-01 02:00",
+        trip_hours=20,
+        trip_kwh=1,
         power_kw=2,
-        charge_efficiency=1,
         initial_soc=0.4,
         departure_soc=0.5,
-        trips=[hw.Trip(departure=leaves, arrival=leaves + pd.Timedelta(hours=20), kwh=1)],
     )
     scenario = home(
         [0] * 24,
@@ -125,13 +138,8 @@ def test_prices_that_are_all_negative_leave_a_plan(controller):
 def test_a_refill_waits_for_a_month_whose_credit_would_lapse(controller):
     """January's export earns nothing, so it and not December's import fills the car again."""
     start = "2024-12-31 18:00"
-    leaves = pd.Timestamp("2024-12-31 21:00", tz="UTC")
-    car = hw.Vehicle(
-        capacity_kwh=40,
-        charge_efficiency=1,
-        initial_soc=0.5,
-        departure_soc=0.5,
-        trips=[hw.Trip(departure=leaves, arrival=leaves + pd.Timedelta(hours=2), kwh=10)],
+    car = car_that_leaves(
+        "2024-12-31 21:00", trip_hours=2, trip_kwh=10, initial_soc=0.5, departure_soc=0.5
     )
     scenario = hw.Scenario(
         load=series([1] * 12, start),
