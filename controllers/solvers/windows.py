@@ -57,6 +57,7 @@ _ANY_SOLUTION: dict[str, Any] = {
     "mip_heuristic_run_feasibility_jump": True,
     "mip_heuristic_run_rens": True,
 }
+_SMALL_COLUMNS = 5000
 _NO_GAP = 1e-4  # in money. Costs that only break ties can leave this much.
 
 
@@ -100,7 +101,7 @@ def solve_to_gap(
     difficulty = math.sqrt(max(by_stage.sum() / _FEW_BINARIES, 1))
     nodes = int(_SEARCH_WORK / len(program.row_lower) / difficulty)
     if best.cost - bound > allowed and nodes >= 100:
-        best = solve(program, best.x, mip_abs_gap=allowed, mip_max_nodes=nodes)
+        best = _search(program, allowed, best.x, mip_max_nodes=nodes)
         bound = max(bound, best.bound)
     if best.cost - bound < _NO_GAP:
         return best, 0.0
@@ -117,7 +118,7 @@ def _first_solution(
         x = _rounded_for_free(program, relaxed.x)
         return _decide_in_turn(program, by_stage, x, ends, window_gap)
     except PlanFailed:  # an early window's choices have left a later one none
-        return solve(program, mip_abs_gap=len(ends) * window_gap, **_ANY_SOLUTION)
+        return _search(program, len(ends) * window_gap, **_ANY_SOLUTION)
 
 
 def solve_quickly(program: Matrices) -> Floats:
@@ -233,9 +234,14 @@ def _solve_apart(
     return float(bound), x
 
 
-def _search(program: Matrices, gap: float) -> Solution:
-    """A short search, which ends once the solution is within `gap`, in money, of the best."""
-    return solve(program, mip_abs_gap=gap, mip_max_nodes=_WINDOW_NODES)
+def _search(program: Matrices, gap: float, start: Floats | None = None, **options: Any) -> Solution:
+    """A search that ends once the solution is within `gap`, in money, of the best.
+
+    HiGHS's presolve can cut off the best solutions of these programs. Small ones do without it.
+    """
+    presolve = "off" if len(program.cost) <= _SMALL_COLUMNS else "on"
+    usual = {"mip_abs_gap": gap, "mip_max_nodes": _WINDOW_NODES, "presolve": presolve}
+    return solve(program, start, **usual | options)
 
 
 def _fixed(program: Matrices, decided: Mask, x: Floats) -> Matrices:
