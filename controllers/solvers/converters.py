@@ -118,7 +118,8 @@ def _share_at_rest(
     program.at_most(until_limit_kw, at_limit[at] * min_power_kw)
     program.at_most(until_limit_kw, power_kw[at])
     program.at_most(power_kw[at] - (1.0 - at_limit[at]) * max_kw, until_limit_kw)
-    return (at_limit[at] - until_limit_kw * (1 / min_power_kw)).placed(at, len(store))
+    share: Linear = at_limit[at] - until_limit_kw * (1 / min_power_kw)
+    return share.placed(at, len(store))
 
 
 def _reaches_limit(program: Program, store: Records, work: Work, where: Mask) -> Linear:
