@@ -47,7 +47,7 @@ _MIN_STAGES = 4
 _MAX_STAGES = 14
 _CROWDED = 20  # so many binaries in one stage, as for the starts of an appliance, fill a window
 _WINDOW_NODES = 300
-_WINDOWS_SHARE = 0.3  # of the gap, which the windows' searches may leave open between them
+_WINDOWS_SHARE = 0.1  # of the gap, which the windows' searches may leave open between them
 _DRAFT_GAP = 3e-3  # the windows' gap where no proof is wanted
 # Nodes times rows. Work is limited, not time, so that every machine gives the same plan.
 _SEARCH_WORK = 1e6
