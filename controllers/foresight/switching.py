@@ -3,7 +3,8 @@
 Three plans are made. In the first, the no-load loss is proportional to the power, and is right at a
 typical power. In the second it is right at the power that the first plan chose for each tick. The
 third may run only in the ticks in which the second did, and counts the loss exactly. A charger with
-a minimum power of its own gets its binaries in the third.
+a minimum power of its own gets its binaries in the third. The second is skipped where it would
+repeat the first.
 """
 
 from dataclasses import replace

@@ -82,15 +82,12 @@ class Margins:
         expected = self._rehearsal.expectation(site, obs)
         if terms.netting_charge:
             expected = expected._replace(idle_kw=_idle_kw(self._rehearsal))
-        worth: dict[str, float] = {}
+        worth = self._worth(obs, self._rehearsal, months_ahead=0) if terms.settles else {}
         next_worth = worth
-        if terms.settles:
-            worth = self._worth(obs, self._rehearsal, months_ahead=0)
-            next_worth = worth
-            if _is_month_ending(site, obs.tick):
-                next_worth = self._worth(obs, self._rehearsal, months_ahead=1)
-            self.energy_worth = worth["import"]
-            self._next_energy_worth = next_worth["import"]
+        if terms.settles and _is_month_ending(site, obs.tick):
+            next_worth = self._worth(obs, self._rehearsal, months_ahead=1)
+        self.energy_worth = worth.get("import", 1.0)
+        self._next_energy_worth = next_worth.get("import", 1.0)
 
         month_end = obs.tick + ticks_left_in_month(site.timeline, obs.tick)
         tables = [np.empty(0, SURCHARGE)]

@@ -24,9 +24,8 @@ from homewatt.core.program import Linear, Program, constant
 
 _USUAL_SHARE = 0.3  # a converter's typical power, as a share of its full power
 _ROUNDING_KW = 1e-5
-_TRICKLE_KW = (
-    1e-3  # less than this is lost in the solver's tolerance, and does not count as running
-)
+# Less than this is lost in the solver's tolerance, and does not count as running.
+_TRICKLE_KW = 1e-3
 
 
 class Switching(NamedTuple):
@@ -62,8 +61,12 @@ class Work(NamedTuple):
 
 def usual_kw(stores: Records) -> Floats:
     """The power at which each converter is assumed to run, where no plan says otherwise."""
-    full_kw = np.maximum(stores["max_charge_kw"], stores["max_discharge_kw"])
-    return np.asarray(_USUAL_SHARE * full_kw)
+    return _USUAL_SHARE * _full_kw(stores)
+
+
+def _full_kw(stores: Records) -> Floats:
+    """The highest power, in either direction."""
+    return np.asarray(np.maximum(stores["max_charge_kw"], stores["max_discharge_kw"]))
 
 
 def add_converter(
@@ -83,7 +86,7 @@ def add_converter(
         extra_kw = (store["no_load_kw"] - store["standby_kw"]).clip(0)
         per_kw = np.minimum(extra_kw / switching.usual_kw.clip(1e-9), 0.5 * store["gain"])
         return power_kw * per_kw, constant(store["standby_kw"].copy()), nothing
-    max_kw = np.maximum(store["max_charge_kw"], store["max_discharge_kw"])
+    max_kw = _full_kw(store)
     is_allowed = max_kw > 0 if switching.runs is None else switching.runs
     may_run = is_allowed.astype(float)
     has_binary = is_allowed & (switching.runs is None)
@@ -112,7 +115,7 @@ def _share_at_rest(
     """The share of a stage that is left once a charger, at its minimum power, reaches a limit."""
     at = np.flatnonzero(where & (store["standby_kw"] > 0))
     min_power_kw = store["min_power_kw"][at]
-    max_kw = np.maximum(store["max_charge_kw"], store["max_discharge_kw"])[at]
+    max_kw = _full_kw(store)[at]
     # These three make it the power times `at_limit`.
     until_limit_kw = program.variables(at, min_power_kw)
     program.at_most(until_limit_kw, at_limit[at] * min_power_kw)
