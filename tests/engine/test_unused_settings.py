@@ -1,6 +1,6 @@
 """Who warns of a setting without effect, and how often.
 
-tests/scenarios/test_every_setting.py checks each warning's claim.
+tests/scenarios/test_settings_without_effect.py checks each warning's claim.
 """
 
 import json

@@ -1,87 +1,44 @@
-"""Each setting of a home changes the result, or the user is warned that it does not."""
-
-from typing import Any, NamedTuple
+"""Each setting of a home changes the result where it should matter, or is refused."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from support.homes import ideal
-from support.settings_keys import keys_of, settings_in
+from support.setting_cases import (
+    BACKWARDS,
+    HOUR,
+    NOON,
+    RATCHET,
+    STEPS,
+    TIMES,
+    TRADING,
+    TRIP,
+    battery,
+    car,
+    cases,
+    changed,
+    credit,
+    feeding_car,
+    grid,
+    key_only,
+    listed,
+    outcome,
+    period,
+    pump,
+    scenario_of,
+    table,
+    tank,
+    tariff,
+    tier,
+)
+from support.settings_keys import keys_of
 
 import homewatt as hw
 
-# From a Tuesday to a Friday. January ends half way.
-TIMES = pd.date_range("2024-01-30", periods=96, freq="h", tz="UTC")
-HOUR = TIMES.hour.to_numpy()
-LOAD = pd.Series(np.where(HOUR >= 17, 2.0, 0.5) * np.repeat([1.5, 1.2, 1.0, 0.8], 24), TIMES)
-PV = pd.Series(np.where((HOUR >= 10) & (HOUR < 14), 5.0, 0.0), TIMES)
-JANUARY_PV = 4 * PV.where(TIMES.month == 1, 0.0)  # it earns a credit for February to use
 SPOT = pd.Series(np.where((TIMES.day == 31) & (HOUR == 0), 0.9, 0.2), TIMES)
 TWO_YEARS = pd.date_range("2024-01-01", "2026-01-01", freq="h", tz="UTC", inclusive="left")
 BY_YEAR = pd.Series(np.where(TWO_YEARS.year == 2024, 0.2, 0.4), TWO_YEARS)
 
 REFUSED = {"Vehicle.reserve_soc": 0.5}
-
-
-class Case(NamedTuple):
-    """A new value for a key, and a home in which that should matter."""
-
-    value: Any
-    home: dict[str, Any]
-    controller: str = "self_consumption"
-
-
-def cases(kind, home, controller="self_consumption", /, **values):
-    return {f"{kind}.{key}": Case(value, home, controller) for key, value in values.items()}
-
-
-def battery(**settings):
-    return {"batteries": ideal(**settings)}
-
-
-def car(**settings):
-    usual = {"capacity_kwh": 40, "away": "07:00-09:00", "trip_kwh": 10}
-    return {"vehicles": hw.Vehicle(**usual | settings)}
-
-
-def feeding_car(**settings):
-    """It feeds the home through an outage until it is empty, and charges afterwards."""
-    outage = hw.Outage(start="2024-01-30 15:00", end="2024-01-31 02:00")
-    usual = {"capacity_kwh": 15, "bidirectional": True}
-    return car(**usual | settings) | {"grid": hw.Grid(outages=outage)}
-
-
-def tank(**settings):
-    return {"water_heaters": hw.WaterHeater(litres=100, power_kw=1, **settings)}
-
-
-def pump(**settings):
-    usual = {"power_kw": 1, "loss_kw_per_k": 0.2, "outdoor_c": 0}
-    return {"heat_pumps": hw.HeatPump(**usual | settings)}
-
-
-def grid(**settings):
-    return {"grid": hw.Grid(**settings)}
-
-
-def tariff(**settings):
-    return {"tariff": hw.Tariff(**{"import_price": 0.3, "export_price": 0.05} | settings)}
-
-
-def period(**settings):
-    return tariff(periods=hw.Period(**{"hours": "12:00-20:00", "import_price": 0.5} | settings))
-
-
-def tier(**threshold):
-    return hw.Tier(import_price=0.6, **threshold)
-
-
-def credit(metering, **settings):
-    return tariff(metering=metering, **settings) | {"pv": JANUARY_PV}
-
-
-def table(price):
-    return np.full((12, 24), price)
 
 
 def cell_cases(kind, home):
@@ -114,24 +71,14 @@ def cell_cases(kind, home):
     )
 
 
-TRIP = hw.Trip(departure="2024-01-30 08:00Z", arrival="2024-01-30 18:00Z", kwh=10)
 OUTAGE = hw.Outage(start="2024-01-30 18:00", end="2024-01-30 20:00")
 WASHER = hw.Appliance(name="washer", power_kw=2, hours=2)
 SETBACK = hw.HeatPeriod(hours="00:00-06:00", setpoint_c=16)
 LIMITED = hw.GridPeriod(hours="12:00-20:00", import_limit_kw=1, export_limit_kw=1)
-STEPS = hw.CapacitySteps(up_to_kw=[2.8, 10], fee=[1, 5])
 BASELINE = hw.BaselineCredit(price=0.1, kwh_per_day=5)
 DEMAND_TIER = hw.DemandTier(above_kw=1, price_per_kw=5)
-RATCHET = hw.Ratchet(share=1)
 BY_DAY = hw.PriceTable(weekdays=table(0.3), weekends=table(0.2))
 OTHER_SCHEDULE = {"hours": "03:00-11:00", "days": "weekends", "months": "feb"}
-# Import is cheap and export dear in one hour each, so planners have a reason to move things.
-TRADING = tariff(
-    periods=[
-        hw.Period(hours="03:00-04:00", import_price=0.01, export_price=0),
-        hw.Period(hours="07:00-08:00", import_price=0.6, export_price=0.5),
-    ]
-)
 FLEXIBLE = {"flexible_load": hw.FlexibleLoad(min_share=0.9, max_share=1.1)}
 # Three months, with the highest peak in the first.
 LONG_LOAD = pd.Series(1.0, pd.date_range("2024-01-31", "2024-03-02", freq="h", tz="UTC"))
@@ -371,109 +318,6 @@ CASES = {
     ),
 }
 
-
-def listed(kind, home, /, **values):
-    """As `cases`, for lists in which a key comes more than once."""
-    return list(cases(kind, home, **values).items())
-
-
-def unused_in_cells(kind, home):
-    return [
-        *listed(kind, home(), coupling="dc", taper_share=0.9, temperature_c=40),
-        *listed(
-            kind,
-            home(chemistry="lead_acid", ageing=False),
-            temperature_c=40,
-            cycle_life=50,
-            float_life_years=1,
-        ),
-    ]
-
-
-PATHS = {
-    "Scenario": "",
-    "Battery": "battery.1.",
-    "Vehicle": "ev.1.",
-    "WaterHeater": "water_heater.1.",
-    "HeatPump": "heat_pump.1.",
-    "Grid": "grid.",
-    "Tariff": "tariff.",
-    "Period": "tariff.period.1.",
-}
-NOON = hw.Period(hours="10:00-16:00", import_price=0.5)
-TIERED = {
-    "tiers": tier(above_kwh=10),
-    "periods": hw.Period(hours="00:00-06:00", import_price=0.1, tiers=tier(above_kwh=10)),
-}
-BACKWARDS = ["battery", "car", "heat"]
-NO_IMPORT = grid(battery_import=False)
-
-# Homes in which the key does nothing.
-UNUSED = [
-    *unused_in_cells("Battery", battery),
-    *listed("Battery", battery(min_soc=0.3), reserve_soc=0.2),
-    *listed("Battery", battery(reserve_soc=0.3), min_soc=0.2),
-    *unused_in_cells("Vehicle", feeding_car),
-    *listed("Vehicle", feeding_car(plugged_in_soc=0.5), min_soc=0.3),
-    *listed(
-        "Vehicle",
-        car(trip_kwh=25) | battery() | TRADING,
-        min_soc=0.5,
-        wear_price=0.1,
-        discharge_efficiency=0.8,
-        peukert=1.2,
-    ),
-    *listed("Vehicle", car(chemistry="lfp") | battery() | TRADING, peukert=1.2),
-    *listed("Vehicle", car() | tank(draws=5) | grid(import_limit_kw=4), discharge_efficiency=0.8),
-    *listed("Vehicle", car(charge_power_kw=5), power_kw=2),
-    *listed("Vehicle", car(), ready_days="weekends", from_battery=False),
-    *listed("Vehicle", car(away=(), trip_kwh=0, trips=[TRIP]), days="weekends"),
-    *listed("Vehicle", car(away=(), trip_kwh=0, initial_soc=0.2), days="weekends"),
-    *listed("WaterHeater", tank(draws=5), seed=1),
-    *listed("HeatPump", pump(cop=3), flow_c=55),
-    *listed("HeatPump", pump(outdoor_c=32), cooling_cop=2),
-    *listed("Grid", grid() | car() | TRADING, battery_import=False, battery_export=False),
-    *listed("Scenario", battery() | car() | NO_IMPORT, surplus_order=BACKWARDS),
-    *listed("Scenario", tank(draws=5) | car(), surplus_order=BACKWARDS),
-    *listed("Scenario", car(surplus_only=True), surplus_order=BACKWARDS),
-    # The tariff.
-    *listed(
-        "Tariff",
-        period() | battery(),
-        ratchets=RATCHET,
-        demand_interval_minutes=720,
-        holidays="2024-01-31",
-        tiers_in_order=True,
-    ),
-    *listed("Tariff", tariff(capacity_steps=STEPS), ratchets=RATCHET),
-    *listed(
-        "Tariff", tariff(import_price=hw.PriceTable(weekdays=table(0.3))), holidays="2024-01-31"
-    ),
-    *listed("Tariff", tariff(tiers=tier(above_kwh=10)), tiers_in_order=True),
-    *listed("Tariff", tariff(metering="net_metering", **TIERED), tiers_in_order=True),
-    *listed(
-        "Tariff",
-        credit("instant"),
-        settlement_month=1,
-        pays_credit=False,
-        delays_credit=True,
-        rollover_hours=[0],
-    ),
-    *listed("Tariff", credit("buy_all_sell_all"), settlement_month=1, pays_credit=False),
-    *listed("Tariff", credit("net_metering_kwh"), pays_credit=False, delays_credit=True),
-    *listed("Tariff", credit("net_metering"), delays_credit=True),
-    *listed(
-        "Tariff", credit("net_metering_money", periods=NOON), delays_credit=True, rollover_hours=[0]
-    ),
-    *listed("Tariff", credit("net_metering", export_price=0, pays_credit=False), export_price=0.1),
-    *listed("Period", credit("net_metering_kwh", periods=NOON), export_price=0.2),
-    *listed(
-        "Period",
-        credit("net_metering", export_price=0, pays_credit=True, periods=NOON),
-        export_price=0.2,
-    ),
-]
-
 # Homes that come close to those above, but in which the key does matter.
 STILL_USED = [
     *listed("Battery", battery(cycle_life=500), temperature_c=40),
@@ -491,35 +335,6 @@ STILL_USED = [
 ]
 
 
-def scenario_of(home):
-    return hw.Scenario(**{"load": LOAD, "pv": PV, "timezone": "UTC"} | tariff() | home)
-
-
-def changed(value, kind, name, new):
-    """A copy in which each settings object of the class named `kind` has a new value."""
-    if isinstance(value, tuple):
-        return tuple(changed(item, kind, name, new) for item in value)
-    if not any(type(part).__name__ == kind for part in settings_in(value)):
-        return value
-    if type(value).__name__ == kind:
-        return value.replace(**{name: new})
-    given = value.model_fields_set
-    return value.replace(**{key: changed(getattr(value, key), kind, name, new) for key in given})
-
-
-def outcome(scenario, controller):
-    """What a run did and cost. Columns that only repeat a setting, such as prices, are left out."""
-    result = hw.simulate(scenario, controller)
-    summary = result.summary
-    flows = result.ticks.filter(regex=r"(?<!requested)_kwh?$")
-    money = result.bills.stack().round(6).to_dict() | {"cost": round(summary.cost, 6)}
-    return flows.round(6).to_dict("list"), money, summary.currency
-
-
-def key_only(value):
-    return value if isinstance(value, str) else ""
-
-
 def test_every_key_has_a_case():
     assert CASES.keys() | REFUSED.keys() == keys_of()
 
@@ -532,23 +347,6 @@ def test_a_setting_changes_the_result_without_a_warning(key, case):
     before = outcome(scenario, case.controller)
     after = outcome(changed(scenario, kind, name, case.value), case.controller)
     assert after != before
-
-
-@pytest.mark.parametrize(
-    "controller",
-    ["self_consumption", "perfect_foresight", pytest.param("mpc", marks=pytest.mark.slow)],
-)
-@pytest.mark.parametrize(("key", "case"), UNUSED, ids=key_only)
-def test_a_setting_without_effect_gets_one_warning_and_changes_nothing(key, case, controller):
-    kind, name = key.split(".")
-    scenario = scenario_of(case.home)
-    before = outcome(scenario, controller)
-    with pytest.warns(hw.InputWarning) as caught:
-        after = outcome(changed(scenario, kind, name, case.value), controller)
-    (warning,) = caught
-    key_in_file = "ratchet" if name == "ratchets" else name
-    assert str(warning.message).startswith(f"{PATHS[kind]}{key_in_file} has no effect ")
-    assert after == before
 
 
 @pytest.mark.parametrize("key", REFUSED)
