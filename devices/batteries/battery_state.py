@@ -1,6 +1,7 @@
 """A battery during a run."""
 
 import math
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -39,6 +40,10 @@ class BatteryState:
     reaches either limit delivers less than P on average. While the converter is off, the battery
     draws `standby_kw` from the home. docs/models.md gives the sources.
     """
+
+    departs_from: Collection[str] = ()
+    """The battery's settings that this model does not follow exactly, such as "charge_efficiency".
+    `check_battery` then takes each as a bound that the model may fall short of."""
 
     # Discharging stops here. `hold_reserve` sets both.
     _floor_soc: float
