@@ -26,7 +26,7 @@ class Readings(Settings):
     that has one. Weekdays are not matched."""
 
 
-def _as_series(value: object) -> float | Readings:
+def as_number_or_series(value: object) -> float | Readings:
     if isinstance(value, Readings):
         return value
     if isinstance(value, pd.Series):
@@ -38,8 +38,10 @@ def _as_series(value: object) -> float | Readings:
 
 _Stored = float | Readings
 _Given = float | Readings | pd.Series
-NumberOrSeries = Annotated[Converted[_Stored, _Given], PlainValidator(_as_series)]
-OptionalNumberOrSeries = Annotated[Converted[_Stored | None, _Given | None], optional(_as_series)]
+NumberOrSeries = Annotated[Converted[_Stored, _Given], PlainValidator(as_number_or_series)]
+OptionalNumberOrSeries = Annotated[
+    Converted[_Stored | None, _Given | None], optional(as_number_or_series)
+]
 
 
 def resample_setting(

@@ -20,6 +20,7 @@ from homewatt.core.settings import Settings
 from homewatt.core.timeline import Timeline
 from homewatt.devices.batteries.battery import Battery
 from homewatt.devices.batteries.battery_state import BatteryState
+from homewatt.devices.batteries.chemistries import CHEMISTRIES
 from homewatt.devices.vehicle_calendar import VehicleCalendar, build_calendar
 
 
@@ -100,6 +101,11 @@ class Vehicle(Battery):
             raise InputError("trip_kwh is for the hours in away. Give a vehicle those too.")
         if self.reserve_soc:
             raise InputError("a vehicle has no reserve_soc. Its reserve is min_soc.")
+        if self.ambient_c is not None or CHEMISTRIES[self.chemistry].kinetics:
+            raise InputError(
+                "ambient_c, agm and flooded are for the home's batteries. Give a vehicle "
+                "temperature_c, and another chemistry."
+            )
         if (self.ready_by is None) != (self.ready_soc == 0):
             raise InputError("ready_soc is the charge to have by ready_by. Give both.")
         if self.ready_by is not None:

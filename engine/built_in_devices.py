@@ -33,12 +33,12 @@ def built_in_devices(
     devices: list[Device] = []
     for number, heater in enumerate(heaters, start=1):
         name = heater.name or _default_name("water_heater", number, len(heaters))
-        with _errors_located_at("water_heater", number):
+        with errors_located_at("water_heater", number):
             devices.append(heater.device(name, with_history, history_ticks))
     for number, pump in enumerate(pumps, start=1):
         name = pump.name or _default_name("heat_pump", number, len(pumps))
         prefix = f"{name}_" if len(pumps) > 1 else ""
-        with _errors_located_at("heat_pump", number):
+        with errors_located_at("heat_pump", number):
             devices.extend(make_conditioners(name, prefix, pump, with_history, timeline))
     devices.extend(RunningAppliance(appliance) for appliance in appliances)
     return tuple(devices)
@@ -48,7 +48,7 @@ def with_weather(
     pumps: Sequence[HeatPump], pv: Profile, with_history: Timeline
 ) -> tuple[HeatPump, ...]:
     """Give each heat pump with no `outdoor_c` the temperatures of the PV's first weather file."""
-    arrays = list(_pv_arrays(pv))
+    arrays = list(pv_arrays(pv))
     if not arrays or all(pump.outdoor_c is not None for pump in pumps):
         return tuple(pumps)
     outdoor_c = arrays[0].outdoor_c(with_history)
@@ -60,13 +60,13 @@ def with_weather(
     )
 
 
-def _pv_arrays(pv: Profile) -> Iterator[PvArray]:
+def pv_arrays(pv: Profile) -> Iterator[PvArray]:
     """The parts of the PV that are modelled from weather."""
     if isinstance(pv, PvArray):
         yield pv
     elif isinstance(pv, Combined):
         for part in pv.parts:
-            yield from _pv_arrays(part)
+            yield from pv_arrays(part)
 
 
 def _default_name(table: str, number: int, count: int) -> str:
@@ -74,7 +74,7 @@ def _default_name(table: str, number: int, count: int) -> str:
 
 
 @contextmanager
-def _errors_located_at(table: str, number: int) -> Iterator[None]:
+def errors_located_at(table: str, number: int) -> Iterator[None]:
     """Put a path such as `heat_pump.2` before the message of any bad input."""
     try:
         yield

@@ -114,7 +114,7 @@ def _run_timeline(scenario: "Scenario") -> Timeline:
 def _data_spans(scenario: "Scenario") -> dict[str, Span]:
     """The time that each series covers, by its name. Those that fit any dates are left out."""
     spans = {"load": scenario.load.span, "pv": scenario.pv.span}
-    for settings in (*scenario.water_heaters, *scenario.heat_pumps):
+    for settings in (*scenario.batteries, *scenario.water_heaters, *scenario.heat_pumps):
         for key, value in settings:
             if isinstance(value, Readings) and not value.any_year:
                 spans[key] = span_of(value.values)

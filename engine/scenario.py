@@ -19,6 +19,8 @@ from homewatt.devices.heat.water_heater import WaterHeater
 from homewatt.devices.profiles.flexible_load import FlexibleLoad
 from homewatt.devices.profiles.profile import AnyProfile, Constant
 from homewatt.devices.vehicle import Vehicle
+from homewatt.engine.battery_air import air_of
+from homewatt.engine.built_in_devices import errors_located_at
 from homewatt.engine.carbon import Carbon
 from homewatt.engine.dates import OptionalMoment, StepMinutes, ZoneName
 from homewatt.engine.forecast_settings import Forecasters
@@ -143,6 +145,9 @@ class Scenario(Settings):
     def _check(self) -> Self:
         timeline = self.inputs.timeline  # built now, so that bad data fails before any run
         self._warn_of_implausible_stores()
+        for number, battery in enumerate(self.batteries, start=1):
+            with errors_located_at("battery", number):
+                air_of(battery, self)
         if self.carbon:
             self.carbon.check_covers(timeline)
         self._refuse_unsupported_wiring()

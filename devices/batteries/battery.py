@@ -5,20 +5,27 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from homewatt.core.arrays import Floats
 from homewatt.core.errors import InputError, suggest
-from homewatt.core.field_types import Efficiency, Fraction, NonNegative, Number, Positive
+from homewatt.core.field_types import Efficiency, Fraction, NonNegative, Number, Positive, default
 from homewatt.core.former_names import former_names
 from homewatt.core.settings import Settings
-from homewatt.devices.batteries.ageing import ThroughputAgeing, chemistry_ageing
+from homewatt.devices.batteries.ageing import FIELD_MODELS, choose_ageing
+from homewatt.devices.batteries.ambient import Ambient
 from homewatt.devices.batteries.battery_state import BatteryState, peukert_kw
 from homewatt.devices.batteries.chemistries import CHEMISTRIES
 from homewatt.devices.batteries.fade import Ageing
+from homewatt.devices.batteries.wells import RATED_HOURS
 from homewatt.devices.store import Store
 
-_RATED_HOURS = 20  # capacity is rated at the current that empties the cells in this time
 _MAX_CHORD_ERROR = 0.001  # the share by which `discharge_chords` may overstate Peukert's law
 # The corners of the converter's loss curve, as shares of full power. Homes mostly run at low power.
 _LOSS_CORNERS = (0.05, 0.12, 0.25, 0.45, 0.7, 1.0)
@@ -29,7 +36,9 @@ _IMPLAUSIBLE_SIZES = {
     "capacity_kwh": (2000.0, "Wh"),
     "power_kw": (1000.0, "W"),
     "charge_power_kw": (1000.0, "W"),
+    "heater_kw": (20.0, "W"),
 }
+_COLD_C = 5.0  # below this, a `temperature_c` leaves out limits that matter
 
 
 def _from_chemistry(name: str) -> Any:
@@ -72,9 +81,9 @@ class Battery(Settings):
     """
 
     chemistry: str = "li_ion"
-    """`lfp` or `nmc` for a battery of today. `li_ion` is that of 2013's papers. Also `ideal`,
-    `lead_acid`, `supercapacitor`, `nimh`, `metal_air`. docs/models.md gives each one's defaults and
-    their sources."""
+    """`lfp` or `nmc` for a lithium battery of today, and `agm` or `flooded` for lead-acid. `li_ion`
+    and `lead_acid` are those of 2013's papers. Also `ideal`, `supercapacitor`, `nimh`, `metal_air`.
+    docs/models.md gives each one's defaults and their sources."""
     capacity_kwh: NonNegative
     """Nameplate capacity in kWh, at the 20-hour rate."""
     power_kw: NonNegative = Field(default_factory=lambda given: given.get("capacity_kwh", 0) / 2)
@@ -91,7 +100,7 @@ class Battery(Settings):
     self_discharge_per_hour: Annotated[Number, Field(ge=0, lt=1)] = _from_chemistry(
         "self_discharge_per_hour"
     )
-    """The share of the stored energy lost in an hour. By default the chemistry's."""
+    """The share of the stored energy lost in an hour, at 25 °C. By default the chemistry's."""
     min_soc: Fraction = 0.0
     """The lowest state of charge, as a fraction of the capacity that ageing has left."""
     max_soc: Fraction = 1.0
@@ -104,15 +113,26 @@ class Battery(Settings):
     """The state of charge at the start, as a fraction. It may lie outside the limits. By default
     the higher of `min_soc` and `reserve_soc`."""
     temperature_c: Annotated[Number, Field(ge=-40, le=80)] = 25.0
-    """The cells' temperature in °C. It acts on ageing alone."""
-    ageing: bool = True
-    """Whether it loses capacity with time and use. `false` keeps the capacity."""
+    """The cells' temperature in °C, where there is no `ambient_c`. It acts on ageing alone."""
+    ambient_c: Ambient = default(None)
+    """The air around it in °C: a number, a series, or `"outdoors"` or `"garage"`, which follow the
+    weather. The cells start at it, follow it with a lag, and warm by their own losses. Their
+    temperature acts on power, capacity, self-discharge and ageing."""
+    min_charge_c: Annotated[Number, Field(ge=-40, le=30)] | None = _from_chemistry("min_charge_c")
+    """With `ambient_c`, cells at or below this temperature in °C do not charge, and in the 10 °C
+    above it they charge slowly. By default 0 for lithium, and none for the others."""
+    heater_kw: NonNegative = 0.0
+    """A heater's power in kW. While the cold slows charging, it warms the cells with the part of a
+    request that they cannot take. It is part of `battery_kw`."""
+    ageing: bool | Literal["field"] = True
+    """Whether it loses capacity with time and use. `false` keeps the capacity. With `"field"`,
+    `lfp` and `nmc` fade as batteries in homes were measured to, and not as in the laboratory."""
     cycle_life: Positive | None = _from_chemistry("cycle_life")
-    """Cycles until 80% of the capacity is left, at 25 °C. By default the chemistry's. Giving this
-    or `float_life_years` makes `ideal` age, and replaces the ageing model of `lfp`, `nmc` or
-    `li_ion`."""
+    """Full cycles until use alone has cost 20% of the capacity, at 25 °C. It leaves the loss to
+    time as it is. By default the chemistry's."""
     float_life_years: Positive | None = _from_chemistry("float_life_years")
-    """Years without use until 80% of the capacity is left, at 25 °C. By default the chemistry's."""
+    """Years until time alone has cost 20% of the capacity, at 25 °C. It leaves the loss to use as
+    it is. By default the chemistry's."""
     wear_price: NonNegative = 0.0
     """A price for each kWh that discharging draws from the cells. It is part of the cost, not of
     the bill. A vehicle's trips are not wear."""
@@ -142,6 +162,23 @@ class Battery(Settings):
             raise InputError(f"unknown chemistry {chemistry!r}. {suggest(chemistry, CHEMISTRIES)}")
         return chemistry
 
+    @field_validator("ageing", mode="wrap")
+    @classmethod
+    def _check_ageing(cls, ageing: object, validate: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return validate(ageing)
+        except ValidationError:
+            raise InputError(f'should be true, false or "field", but is {ageing!r:.60}.') from None
+
+    @model_validator(mode="after")
+    def _check_field_data(self) -> Self:
+        if self.ageing == "field" and self.chemistry not in FIELD_MODELS:
+            raise InputError(
+                f'ageing = "field" rests on tests of lfp and nmc, and this is {self.chemistry}. '
+                "Give one of those, or ageing = true."
+            )
+        return self
+
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
         if max(self.min_soc, self.reserve_soc) > self.max_soc:
@@ -163,8 +200,14 @@ class Battery(Settings):
         return self
 
     def implausible(self) -> list[str]:
-        """A message for each size that is so large that it is surely in Wh or W."""
+        """A message for each size that is surely in Wh or W, and for cold that is not modelled."""
         messages = []
+        feels_cold = len(CHEMISTRIES[self.chemistry].thermal.usable_by_c) > 1
+        if feels_cold and self.ambient_c is None and self.temperature_c < _COLD_C:
+            messages.append(
+                f"temperature_c is {self.temperature_c:g}, but acts on ageing alone. For what the "
+                "cold does to power and capacity, give a battery ambient_c instead."
+            )
         for key, (limit, likely_unit) in _IMPLAUSIBLE_SIZES.items():
             value = getattr(self, key) or 0.0
             if key in self.model_fields_set and value >= limit:
@@ -182,16 +225,11 @@ class Battery(Settings):
         return BatteryState(self, step_hours)
 
     def ageing_model(self) -> Ageing | None:
-        """The model by which its capacity fades, or None if it does not age. See docs/models.md."""
-        if not self.ageing:
-            return None
-        if self.cycle_life or self.float_life_years:
-            return ThroughputAgeing(
-                temperature_c=self.temperature_c,
-                cycle_life=self.cycle_life or math.inf,
-                float_life_years=self.float_life_years or math.inf,
-            )
-        return chemistry_ageing(self.chemistry, self.temperature_c)
+        """The model by which its capacity fades, or None if it does not age. See docs/models.md.
+
+        Override this to use your own `Ageing`.
+        """
+        return choose_ageing(self)
 
     def retention(self, hours: float) -> float:
         """The share of the stored energy that self-discharge leaves after `hours`."""
@@ -200,7 +238,7 @@ class Battery(Settings):
     @property
     def rated_kw(self) -> float:
         """The DC power in kW that empties it in 20 hours. Peukert's law applies above this."""
-        return self.capacity_kwh / _RATED_HOURS
+        return self.capacity_kwh / RATED_HOURS
 
     @property
     def max_charge_kw(self) -> float:
@@ -299,10 +337,10 @@ class Battery(Settings):
 
         `capacity_kwh` is what ageing has left: a number, or one for each tick.
         """
-        taper_from_kwh, taper_per_hour = self.taper(capacity_kwh)
+        max_charge_kw, taper_from_kwh, taper_per_hour = self._planned_taper(capacity_kwh)
         return Store(
             ceiling_kwh=self.max_soc * capacity_kwh,
-            max_charge_kw=self.max_charge_kw,
+            max_charge_kw=max_charge_kw,
             gain=self.charge_efficiency,
             retention=self.retention(step_hours),
             max_discharge_kw=self.power_kw,
@@ -317,6 +355,27 @@ class Battery(Settings):
             wear_price=self.wear_price,
             is_dc=self.coupling == "dc",
         )
+
+    def _planned_taper(self, capacity_kwh: Any) -> tuple[Any, Any, Any]:
+        """A `Store`'s `max_charge_kw`, `taper_from_kwh` and `taper_per_hour`.
+
+        Cells with two wells fill ever more slowly, which planners see as a taper to nothing. A store
+        has only one taper, so it gets the one that leaves less power at `max_soc`.
+        """
+        from_kwh, per_hour = self.taper(capacity_kwh)
+        kinetics = CHEMISTRIES[self.chemistry].kinetics
+        if kinetics is None:
+            return self.max_charge_kw, from_kwh, per_hour
+        wells_per_hour = kinetics.acceptance_per_hour() / self.charge_efficiency
+        wells_kw = wells_per_hour * (1 - self.max_soc) * capacity_kwh
+        stated_kw = self.max_charge_kw - per_hour * np.maximum(
+            self.max_soc * capacity_kwh - from_kwh, 0
+        )
+        if np.all(stated_kw < wells_kw):
+            return self.max_charge_kw, from_kwh, per_hour
+        max_charge_kw = np.minimum(self.max_charge_kw, wells_per_hour * capacity_kwh)
+        wells_from_kwh = np.maximum(capacity_kwh - max_charge_kw / wells_per_hour, 0.0)
+        return max_charge_kw, wells_from_kwh, wells_per_hour
 
     @cached_property
     def _discharge_curve(self) -> tuple[tuple[float, float], ...]:

@@ -15,7 +15,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from homewatt.devices.batteries.fade import ZERO_C_IN_KELVIN, Fade, SummedFade, Use
+from homewatt.devices.batteries.fade import DAYS_PER_YEAR, ZERO_C_IN_KELVIN, Fade, SummedFade, Use
+
+_COLDEST_C = 10.0  # colder cells age no slower, since the tests of LFP end here
+# A home's battery in the middle of its life, for `FieldAgeing`.
+_FIELD_DAYS = 8 * DAYS_PER_YEAR
+_FIELD_CYCLES = 2000
 
 # The terms of `_anode_volts`: each step's height in volts, and its middle and width in x.
 _GRAPHITE_STEPS = (
@@ -26,8 +31,7 @@ _GRAPHITE_STEPS = (
 )
 
 
-@dataclass(frozen=True)
-class _PowerLawAgeing(ABC):
+class PowerLawAgeing(ABC):
     """Two losses that each follow a power law. Under steady use:
 
         calendar loss = calendar_rate(T, U) × days^calendar_exponent
@@ -38,9 +42,9 @@ class _PowerLawAgeing(ABC):
     so that they hardly depend on the length of a tick.
     """
 
-    temperature_c: float
     calendar_exponent: ClassVar[float]
     cycling_exponent: ClassVar[float]
+    field_scale: ClassVar[float]  # see `FieldAgeing`
 
     @abstractmethod
     def calendar_rate(self, kelvin: float, anode_volts: float) -> float:
@@ -53,29 +57,27 @@ class _PowerLawAgeing(ABC):
     def advance(self, fade: Fade, use: Use) -> Fade:
         if use.days <= 0:
             return fade
-        kelvin = self.temperature_c + ZERO_C_IN_KELVIN
+        calendar_rate, cycling_rate = self.rates(use)
+        cycles = max(use.cycles, 0.0)
+        calendar = _continue_power_law(
+            fade.calendar, calendar_rate, use.days, self.calendar_exponent
+        )
+        cycling = _continue_power_law(fade.cycling, cycling_rate, cycles, self.cycling_exponent)
+        return SummedFade(fade.days + use.days, calendar, cycling)
 
+    def rates(self, use: Use) -> tuple[float, float]:
+        """The calendar rate and the cycling rate under this use."""
+        kelvin = max(use.temperature_c, _COLDEST_C) + ZERO_C_IN_KELVIN
         calendar_rate = sum(
             time_share * self.calendar_rate(kelvin, _anode_volts(soc))
             for time_share, soc in _two_soc_levels(use)
         )
-        calendar = _continue_power_law(
-            fade.calendar, calendar_rate, use.days, self.calendar_exponent
-        )
-
-        cycles = max(use.cycles, 0.0)
-        # An even sweep has a variance of depth² / 12. Resting at its ends adds variance without
-        # drawing energy, so the energy drawn in a day limits the depth too.
-        depth = min(math.sqrt(12 * use.soc_variance), cycles / use.days, 1.0)
         # Charge and discharge both count, averaged over the rests too, as in BLAST-Lite.
-        c_rate = 2 * cycles / (24 * use.days)
-        cycling_rate = self.cycling_rate(kelvin, depth, c_rate)
-        cycling = _continue_power_law(fade.cycling, cycling_rate, cycles, self.cycling_exponent)
-
-        return SummedFade(fade.days + use.days, calendar, cycling)
+        c_rate = 2 * max(use.cycles, 0.0) / (24 * use.days)
+        return calendar_rate, self.cycling_rate(kelvin, use.usual_depth(), c_rate)
 
 
-class LfpAgeing(_PowerLawAgeing):
+class LfpAgeing(PowerLawAgeing):
     """The ageing of `lfp`: the fit to a 250 Ah prismatic cell.
 
         calendar loss = 8.37e4 × exp(−(5210 + 3560 U) / T) × days^0.526
@@ -87,6 +89,7 @@ class LfpAgeing(_PowerLawAgeing):
 
     calendar_exponent = 0.526
     cycling_exponent = 0.828
+    field_scale = 1.0
 
     def calendar_rate(self, kelvin: float, anode_volts: float) -> float:
         return 8.37e4 * math.exp(-(5210 + 3560 * anode_volts) / kelvin)
@@ -96,7 +99,7 @@ class LfpAgeing(_PowerLawAgeing):
         return stress * math.exp(2190 / (25 + ZERO_C_IN_KELVIN))
 
 
-class NmcAgeing(_PowerLawAgeing):
+class NmcAgeing(PowerLawAgeing):
     """The ageing of `nmc`: the fit to the 50 Ah pouch cell "B1".
 
         calendar loss = 36.2 × exp(−4.4 × (308.15 / T)³ × ∛(U / 0.123)) × (days / 10,000)^0.708
@@ -107,6 +110,7 @@ class NmcAgeing(_PowerLawAgeing):
 
     calendar_exponent = 0.708
     cycling_exponent = 0.467
+    field_scale = 1.0
 
     def calendar_rate(self, kelvin: float, anode_volts: float) -> float:
         rate = 36.2 * math.exp(-4.4 * (308.15 / kelvin) ** 3 * math.cbrt(anode_volts / 0.123))
@@ -115,6 +119,34 @@ class NmcAgeing(_PowerLawAgeing):
     def cycling_rate(self, kelvin: float, depth: float, c_rate: float) -> float:
         stress = depth**2 * (kelvin / 308.15) ** 3 * math.sqrt(c_rate)
         return 0.844 * math.pow(stress, 0.458) / math.pow(1e5, self.cycling_exponent)
+
+
+@dataclass(frozen=True)
+class FieldAgeing:
+    """The laboratory's fits, scaled to what homes measure.
+
+    Batteries in homes lose about as much in each year, where the fits lose most in the first. So
+    each day and each cycle costs the mean of the fits' first 8 years and first 2,000 cycles:
+
+        calendar loss = field_scale × calendar_rate × (8 years)^(calendar_exponent − 1) × days
+        cycling loss  = field_scale × cycling_rate × 2000^(cycling_exponent − 1) × cycles
+
+    `field_scale` is fitted to the capacity tests of Figgener and others (2024),
+    https://doi.org/10.5281/zenodo.12091223. docs/validation.md has the method.
+    """
+
+    fits: PowerLawAgeing
+
+    def advance(self, fade: Fade, use: Use) -> Fade:
+        if use.days <= 0:
+            return fade
+        fits = self.fits
+        calendar_rate, cycling_rate = fits.rates(use)
+        per_day = calendar_rate * math.pow(_FIELD_DAYS, fits.calendar_exponent - 1)
+        per_cycle = cycling_rate * math.pow(_FIELD_CYCLES, fits.cycling_exponent - 1)
+        calendar = fade.calendar + fits.field_scale * per_day * use.days
+        cycling = fade.cycling + fits.field_scale * per_cycle * max(use.cycles, 0.0)
+        return SummedFade(fade.days + use.days, calendar, cycling)
 
 
 def _continue_power_law(loss: float, rate: float, amount: float, exponent: float) -> float:

@@ -3,15 +3,10 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from homewatt.core.arrays import Floats
 from homewatt.core.timeline import Timeline
 from homewatt.devices.heat.heat_pump import HeatPump
-from homewatt.devices.heat.recent_days import recent_days
-
-_USUAL_DAYS = 7  # the usual day is the mean of this many
-_ANOMALY_HOURS = 36.0  # the time constant with which the weather returns to the usual day
+from homewatt.devices.heat.recent_days import like_recent_days, with_published
 
 
 class House:
@@ -65,12 +60,11 @@ class House:
 
     def forecast(self, tick: int, ticks: int) -> tuple[Floats, Floats]:
         """The expected `outdoor_c` and `unheated_c` in `ticks` ticks from `tick` on."""
-        outdoor_c = self._like_recent_days(self.outdoor_c, tick, ticks)
-        gains_kw = self._like_recent_days(self.gains_kw, tick, ticks)
+        now = self.history_ticks + tick
+        outdoor_c = like_recent_days(self.outdoor_c, now, ticks, self.step_hours)
+        gains_kw = like_recent_days(self.gains_kw, now, ticks, self.step_hours)
         if self.outside_forecast_c is not None:
-            published_c = self.outside_forecast_c(ticks)
-            best_c = np.where(np.isnan(published_c), outdoor_c, published_c)
-            outdoor_c[1:] = best_c[1:]  # the present tick is measured
+            outdoor_c = with_published(outdoor_c, self.outside_forecast_c(ticks))
         return outdoor_c, outdoor_c + gains_kw / self.loss_kw_per_k
 
     def _initial_c(self, pump: HeatPump) -> float:
@@ -80,17 +74,3 @@ class House:
             if first_day_c > pump.cool_above_c:
                 return float(pump.cool_above_c)
         return float(self.setpoint_c[0])
-
-    def _like_recent_days(self, values: Floats, tick: int, ticks: int) -> Floats:
-        """A forecast that drifts from the present value back to the last week's usual day.
-
-            forecast(lead) = usual(lead) + (present − usual(0)) × exp(−lead / 36 h)
-
-        The rule is homewatt's own. Until a day has been seen, the present value stays.
-        """
-        now = self.history_ticks + tick
-        days = recent_days(values, now, self._ticks_per_day, _USUAL_DAYS)
-        usual = np.resize(days.mean(axis=0), ticks) if len(days) else np.full(ticks, values[now])
-        anomaly = values[now] - usual[0]
-        fading = np.exp(-np.arange(ticks) * self.step_hours / _ANOMALY_HOURS)
-        return np.asarray(usual + anomaly * fading)

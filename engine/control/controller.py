@@ -117,6 +117,8 @@ class Future:
     """Each planned device's whole run, by its name."""
     sold_pv_income: float = 0.0
     """What PV on a meter of its own earns in the run. No controller can change it."""
+    battery_air_c: Sequence[Floats | None] = ()
+    """The air around each battery in °C. None for one without `ambient_c`."""
 
 
 class Clairvoyant(Controller):

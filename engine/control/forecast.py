@@ -35,6 +35,7 @@ class Forecast:
         self._history_ticks = instruments.meter.history_ticks
         self._run_ticks = instruments.timeline.ticks
         self._instruments = instruments
+        self._saw_true_air = False
         self.tiers = tiers
         """What tiers add to the price of a kWh, as `tiers.markup(tick)`. None without tiers."""
         self.tick = 0
@@ -49,7 +50,7 @@ class Forecast:
     def saw_future(self) -> bool:
         """Whether a `perfect` forecaster has been asked for anything."""
         learners = (self._load, self._pv, self._imports.learner, self._exports.learner)
-        return any(learner.saw_future for learner in learners)
+        return self._saw_true_air or any(learner.saw_future for learner in learners)
 
     @property
     def outside_news(self) -> int:
@@ -122,6 +123,18 @@ class Forecast:
     def outside_temperature_c(self, ticks: int) -> Floats:
         """The latest outside forecast of the outdoor temperature in °C. NaN where there is none."""
         return self._outside("temperature", ticks)
+
+    def battery_air_c(self, ticks: int) -> list[Floats | None]:
+        """The expected air around each battery in °C. None for one without `ambient_c`.
+
+        It is the true air if `is_perfect`.
+        """
+        published_c = self.outside_temperature_c(ticks)
+        expected_c: list[Floats | None] = []
+        for air in self._instruments.battery_air:
+            self._saw_true_air |= bool(air) and self.is_perfect
+            expected_c.append(air(self.tick, published_c, self.is_perfect) if air else None)
+        return expected_c
 
     def device_stores(self, ticks: int) -> dict[str, Store]:
         """The `Store` that each planned device expects, by name. Per-tick fields are arrays."""

@@ -22,14 +22,26 @@ class History(NamedTuple):
     export_price: Floats
 
 
+AirForecast = Callable[[int, Floats, bool], Floats]
+"""The air around a battery from a tick on, given the published outdoor temperatures, and whether
+forecasts are perfect."""
+
+
 class ChargeReading(Protocol):
-    """The charge of a battery or a vehicle."""
+    """The present state of a battery or a vehicle, as `BatteryState` gives it."""
 
     @property
     def stored_kwh(self) -> float: ...
 
     @property
     def capacity_kwh(self) -> float: ...
+
+    @property
+    def temperature_c(self) -> float: ...
+
+    def respond(self, request_kw: float) -> tuple[float, float]: ...
+
+    def show(self) -> Mapping[str, float]: ...
 
 
 class Instruments:
@@ -51,6 +63,8 @@ class Instruments:
 
         self.grid_up = True
         self.batteries: Sequence[ChargeReading] = ()
+        self.battery_air: Sequence[AirForecast | None] = ()
+        """For each battery. None for one without `ambient_c`."""
         self.vehicles: Sequence[ChargeReading] = ()
         self.left_alone_ev_kw: Callable[[int], float] = lambda tick: 0.0
         """What the vehicles would draw in a tick."""

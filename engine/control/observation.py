@@ -27,7 +27,8 @@ class Site:
     timeline: Timeline
     """The run's ticks, and where they fall on the wall clock."""
     batteries: tuple[Battery, ...]
-    """Each battery's parameters. Its `min_soc` here includes any reserve for outages."""
+    """Each battery's parameters. Its `min_soc` here includes any reserve for outages, and its
+    `ambient_c` is that of the first tick."""
     grid: Grid
     """The connection's limits. Its outages are left out, since they come unannounced."""
     tariff: Terms
@@ -121,6 +122,23 @@ class Observation:
         """Each battery's present charge, in the scenario's order."""
         return [
             BatteryStatus(state.stored_kwh, state.capacity_kwh)
+            for state in self._instruments.batteries
+        ]
+
+    @property
+    def cells(self) -> list[dict[str, float]]:
+        """What each battery shows of its cells, such as `temperature_c`: see `BatteryState.show`.
+
+        The vehicles follow the batteries.
+        """
+        states = (*self._instruments.batteries, *self._instruments.vehicles)
+        return [dict(state.show()) for state in states]
+
+    @property
+    def battery_limits_kw(self) -> list[tuple[float, float]]:
+        """The lowest and the highest kW that each battery's cells would deliver in this tick."""
+        return [
+            (state.respond(-math.inf)[0], state.respond(math.inf)[0])
             for state in self._instruments.batteries
         ]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from homewatt.core.arrays import Floats
 from homewatt.devices.batteries.battery_state import BatteryState
+from homewatt.devices.batteries.shown import ShownRecord, shows_own
 
 
 class BatteryGroup:
@@ -17,11 +18,17 @@ class BatteryGroup:
     `shed_standby` change anything.
     """
 
-    def __init__(self, states: Sequence[BatteryState]) -> None:
+    def __init__(self, states: Sequence[BatteryState], prefix: str) -> None:
+        """`prefix` begins the names of their columns."""
         self.states = states
         self.positions = range(len(states))
         self._record = array("d")  # for each tick and battery: its kW, and then its stored kWh
         self._last_requests_kw: Sequence[float] = ()
+        self._prefixes = [prefix]
+        if len(states) != 1:
+            self._prefixes = [f"{prefix}_{i + 1}" for i in self.positions]
+        self._shown = {i: ShownRecord(state) for i, state in enumerate(states) if shows_own(state)}
+        self.records_own_state = bool(self._shown)
 
     @property
     def stored_kwh(self) -> float:
@@ -45,6 +52,9 @@ class BatteryGroup:
             power_kw = state.step(request_kw)
             total_kw += power_kw
             self._record.extend((power_kw, state.stored_kwh))
+        if self.records_own_state:
+            for record in self._shown.values():
+                record.add_tick()
         return total_kw
 
     def in_turn(self, request_kw: float, members: Iterable[int]) -> list[float]:
@@ -87,3 +97,14 @@ class BatteryGroup:
             names += [f"battery_{number}_kw", f"battery_{number}_stored_kwh"]
         table = np.array(self._record).reshape(-1, len(names))
         return dict(zip(names, table.T, strict=True))
+
+    def cell_columns(self) -> dict[str, Floats]:
+        """What each battery showed of its cells at the end of every tick."""
+        columns = {}
+        for i, state in enumerate(self.states):
+            recorded = state.recorded()
+            if i in self._shown:
+                recorded |= self._shown[i].columns()
+            for name, values in recorded.items():
+                columns[f"{self._prefixes[i]}_{name}"] = values
+        return columns

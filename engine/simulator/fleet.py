@@ -22,7 +22,7 @@ class Fleet:
     def __init__(self, calendars: Sequence[VehicleCalendar], step_hours: float, ticks: int) -> None:
         self.calendars = calendars
         self.states = [_with_reserve(calendar.vehicle).start(step_hours) for calendar in calendars]
-        self.group = BatteryGroup(self.states)
+        self.group = BatteryGroup(self.states, "ev")
         self.surplus_kw = 0.0
         """The PV that is left over for them in this tick. Set it before calling `requests_kw`."""
         self.shortfalls_kwh = [0.0] * len(calendars)

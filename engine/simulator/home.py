@@ -29,12 +29,12 @@ from homewatt.engine.control.meter import COLUMNS
 from homewatt.engine.control.observation import Observation
 from homewatt.engine.results.cost import StoreAccount, account_of
 from homewatt.engine.scenario import Scenario
-from homewatt.engine.simulator.battery_group import BatteryGroup
 from homewatt.engine.simulator.clock import Order, Recurring
 from homewatt.engine.simulator.connection import Connection
 from homewatt.engine.simulator.device_group import DeviceGroup
 from homewatt.engine.simulator.dispatch import NO_INVERTER, Dispatcher, Given
 from homewatt.engine.simulator.fleet import Fleet
+from homewatt.engine.simulator.home_batteries import HomeBatteries
 from homewatt.tariffs.periods import tick_periods
 
 _NO_REQUESTS: Mapping[str, float] = MappingProxyType({})
@@ -61,10 +61,9 @@ class Home:
         self._export_price = plain_floats(inputs.rates.exports.price)
         self._is_flexible = scenario.flexible_load.is_flexible
 
-        self.batteries = [battery.start(timeline.step_hours) for battery in scenario.batteries]
-        self._group = BatteryGroup(self.batteries)
-        # A single battery is stepped directly, which is quicker than through its group.
-        self._storage = self.batteries[0] if len(self.batteries) == 1 else self._group
+        self.battery_group = HomeBatteries(scenario)
+        self.batteries = self.battery_group.states
+        self._storage = self.battery_group.as_one
 
         calendars = [vehicle.calendar(timeline) for vehicle in scenario.vehicles]
         self.fleet = Fleet(calendars, timeline.step_hours, timeline.ticks)
@@ -78,7 +77,7 @@ class Home:
         ]
 
         self._connection = Connection(scenario)
-        self._dispatcher = Dispatcher(scenario, self._group, self.fleet, self._connection)
+        self._dispatcher = Dispatcher(scenario, self.battery_group, self.fleet, self._connection)
         wiring = self._dispatcher.wiring
         self._has_surplus_cars = bool(wiring.on_surplus)
         has_rules = wiring.has_inverter or not scenario.grid.battery_import
@@ -229,11 +228,14 @@ class Home:
         if self._is_flexible:
             outside_kw = [self.devices.columns[f"{name}_kw"] for name in self._devices_outside_load]
             metered["given_load_kw"] = sum(outside_kw, given_load_kw)
-        return metered | self._group.columns() | self.devices.columns | self.fleet.columns
+        batteries = self.battery_group.columns() | self.battery_group.cell_columns()
+        vehicles = self.fleet.columns | self.fleet.group.cell_columns()
+        return metered | batteries | self.devices.columns | vehicles
 
     def _make_instruments(self, scenario: Scenario) -> Instruments:
         instruments = Instruments(self.timeline, _history(scenario))
-        instruments.batteries = self.batteries
+        instruments.batteries = self.battery_group.readings()
+        instruments.battery_air = self.battery_group.air_forecasts()
         instruments.vehicles = self.fleet.states
         instruments.left_alone_ev_kw = self.fleet.left_alone_kw
         instruments.left_alone_devices_kw = self.devices.planned_demand()
@@ -287,7 +289,7 @@ class Home:
         """Drop up to `max_kw` of the batteries' standby draw, and return how much was dropped."""
         if len(self.batteries) == 1:
             return min(max(battery_kw, 0.0), self.batteries[0].standby_kw, max_kw)
-        return self._group.shed_standby(max_kw)
+        return self.battery_group.shed_standby(max_kw)
 
 
 def plain_floats(values: Floats) -> "memoryview[float]":

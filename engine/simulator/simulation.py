@@ -18,7 +18,6 @@ import simpy
 
 from homewatt.core.arrays import true_runs
 from homewatt.core.errors import warn
-from homewatt.devices.batteries.battery import Battery
 from homewatt.engine.carbon_pricing import price_columns, with_carbon_in_prices
 from homewatt.engine.control.control_loop import ControlLoop
 from homewatt.engine.control.controller import Clairvoyant, Controller, Future
@@ -168,6 +167,7 @@ class Simulation:
             refill_price=refill_price(self._scenario),
             device_stores=device_stores,
             sold_pv_income=inputs.rates.sold_pv_income,
+            battery_air_c=self._home.battery_group.true_air_c(),
         )
 
     def _warn_of_failed_plans(self) -> None:
@@ -185,7 +185,7 @@ def site_of(scenario: Scenario, home: Home) -> Site:
     """What a controller may know of the home before the run."""
     return Site(
         timeline=scenario.timeline,
-        batteries=tuple(_above_reserve(battery) for battery in scenario.batteries),
+        batteries=home.battery_group.as_known_at_the_start(),
         grid=scenario.grid.replace(outages=()),
         tariff=scenario.inputs.rates.terms,
         device_names=home.devices.names,
@@ -197,10 +197,3 @@ def site_of(scenario: Scenario, home: Home) -> Site:
         inverter_kw=scenario.inverter_kw,
         surplus_order=scenario.surplus_order,
     )
-
-
-def _above_reserve(battery: Battery) -> Battery:
-    """The battery as a controller may use it while the grid is up."""
-    if battery.reserve_soc > battery.min_soc:
-        return battery.replace(min_soc=battery.reserve_soc)
-    return battery
