@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from homewatt.core.arrays import Floats
-from homewatt.devices.batteries.ageing import chemistry_ageing
+from homewatt.devices.batteries.ageing import OWN_MODELS
 from homewatt.devices.batteries.fade import Fade, Use
 
 # The cell whose fit homewatt uses, and then another maker's, which shows how much cells differ.
@@ -44,15 +44,14 @@ def blast_models() -> Any:
 
 
 def ours(chemistry: str, soc: Floats, temperature_c: float) -> list[float]:
-    model = chemistry_ageing(chemistry, temperature_c)
+    model = OWN_MODELS[chemistry]
     fade = Fade()
     left = [1.0]
-    assert model
     drawn = np.maximum(-np.diff(soc), 0).sum()
     mean = soc[1:].mean()
     variance = soc[1:].var()
     for _ in range(365 * max(YEARS)):
-        fade = model.advance(fade, Use(1, drawn * left[-1], mean, variance))
+        fade = model.advance(fade, Use(1, drawn * left[-1], mean, variance, temperature_c))
         left.append(1 - fade.loss)
     return [left[365 * years] for years in YEARS]
 

@@ -2,17 +2,23 @@
 
 import math
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import validate_call
 
+from homewatt.controllers.foresight.cell_estimates import (
+    NO_CELL_LIMITS,
+    CellEstimates,
+    estimates_at_rest,
+)
 from homewatt.controllers.foresight.one_store import plan_one_store
 from homewatt.controllers.foresight.switching import (
     as_planned,
     at_planned_powers,
     switches,
 )
+from homewatt.controllers.foresight.tracking import Cells, Tracker
 from homewatt.controllers.foresight.whole_run import (
     EXACT_TICKS,
     GAP,
@@ -21,6 +27,7 @@ from homewatt.controllers.foresight.whole_run import (
     plan_by_program,
     total_bill,
 )
+from homewatt.controllers.planning.cells import has_cell_limits
 from homewatt.controllers.planning.home import (
     describe_connection,
     home_levels_kwh,
@@ -46,8 +53,21 @@ from homewatt.engine.control.forecast import Forecast
 from homewatt.engine.control.observation import Observation
 
 _EXACT_SWITCHES = 60  # up to this many on-or-off decisions, each gets a binary
+_WARMING_ROUNDS = 3  # each plans on the temperatures that came of the one before
 _NOISE = 1e-7
 _DELIVERY_NOISE_KW = 1e-4
+
+
+class _Planned(NamedTuple):
+    stores: Stores
+    plan: WholeRunPlan
+    is_exact: bool  # whether it had the stores' exact physics
+
+
+class _Trial(NamedTuple):
+    planned: _Planned
+    cost: float  # once the real cells follow it
+    estimates: CellEstimates  # with the temperatures that came of it
 
 
 class PerfectForesight(Clairvoyant):
@@ -75,10 +95,13 @@ class PerfectForesight(Clairvoyant):
     _capacities_kwh: list[Floats]  # by tick, for the batteries and vehicles only
     _final_ceilings_kwh: list[float]  # for the planned devices only
 
+    _estimates: CellEstimates  # see `_best_for_real_cells`
+
     # The plan.
     _powers_kw: Floats  # by tick and store
     _curtail_kw: Floats  # by tick
     _grid_kw: Floats
+    _tracker: Tracker | None  # only where it has estimates of a battery's limits
 
     @validate_call
     def __init__(self, solver: Literal["auto", "program", "cvxpy"] = "auto") -> None:
@@ -86,12 +109,46 @@ class PerfectForesight(Clairvoyant):
 
     def plan(self, obs: Observation, forecast: Forecast) -> None:
         warn_of_rewarded_peaks(self.site, self.name)
-        ticks = self.site.timeline.ticks
         self._levels_kwh = home_levels_kwh(self.site, obs)
+        devices = forecast.device_stores(self.site.timeline.ticks).values()
+        self._final_ceilings_kwh = [store.ceiling_kwh[-1] for store in devices]
+        self._estimates = NO_CELL_LIMITS
+        self._tracker = None
+        if any(map(has_cell_limits, self.site.batteries)):
+            stores, plan, _ = self._best_for_real_cells()
+            self._tracker = Tracker(self.site, self.future, stores, plan)
+            self.cost_is_exact = False
+        else:
+            stores, plan, self.cost_is_exact = self._best_plan()
+
+        if plan.gap > GAP:
+            warn(
+                f"{self.name} stopped searching with a plan that may cost up to {plan.gap:.2%} "
+                "more than the best."
+            )
+        self.planned_cost = self._cost(plan)
+        power_kw = requests_kw(plan.power_kw, stores.table["min_power_kw"])
+        self._powers_kw = power_kw.T @ stores.power_shares
+        self._curtail_kw = plan.curtail_kw
+        self._grid_kw = plan.grid_kw
+
+    def act(self, obs: Observation) -> Command:
+        if obs.tick == len(self._grid_kw) - 1 and self.cost_is_exact:
+            self._check_delivery(obs.past.grid_kw)
+        powers_kw = self._powers_kw[obs.tick].tolist()
+        curtail_kw = self._curtail_kw.item(obs.tick)
+        if self._tracker:
+            statuses = obs.batteries
+            limits_kw = obs.battery_limits_kw
+            cells = {i: Cells(statuses[i].stored_kwh, *limits_kw[i]) for i in self._tracker.tracked}
+            curtail_kw, _ = self._tracker.correct(obs.tick, cells, powers_kw)
+        return command(self.site, powers_kw, curtail_kw)
+
+    def _best_plan(self) -> _Planned:
+        """The cheapest plan for the stores as `_describe` gives them."""
+        ticks = self.site.timeline.ticks
         cells = self._cells()
         self._capacities_kwh = [np.full(ticks, battery.capacity_kwh) for battery in cells]
-        devices = forecast.device_stores(ticks).values()
-        self._final_ceilings_kwh = [store.ceiling_kwh[-1] for store in devices]
         stores = self._describe()
         if switches(stores.table) > _EXACT_SWITCHES:
             switching = Switching(usual_kw(stores.table))
@@ -123,24 +180,40 @@ class PerfectForesight(Clairvoyant):
             planned, switching = as_planned(planned or stores, plan.power_kw)
             plan = self._solve(stores, switching, planned)
 
-        if plan.gap > GAP:
-            warn(
-                f"{self.name} stopped searching with a plan that may cost up to {plan.gap:.2%} "
-                "more than the best."
-            )
-        self.planned_cost = plan.unbilled_cost + self._bill(plan.grid_kw)
         is_curved = stores.chords.shape[1] > 2 or stores.table["no_load_kw"].any()
-        self.cost_is_exact = planned is None and not is_curved and plan.spilt_kwh < _NOISE
-        power_kw = requests_kw(plan.power_kw, stores.table["min_power_kw"])
-        self._powers_kw = power_kw.T @ stores.power_shares
-        self._curtail_kw = plan.curtail_kw
-        self._grid_kw = plan.grid_kw
+        is_exact = planned is None and not is_curved and plan.spilt_kwh < _NOISE
+        return _Planned(stores, plan, is_exact)
 
-    def act(self, obs: Observation) -> Command:
-        if obs.tick == len(self._grid_kw) - 1 and self.cost_is_exact:
-            self._check_delivery(obs.past.grid_kw)
-        powers_kw = self._powers_kw[obs.tick].tolist()
-        return command(self.site, powers_kw, self._curtail_kw.item(obs.tick))
+    def _best_for_real_cells(self) -> _Planned:
+        """Of a few plans, the one that costs least once cells with limits of their own follow it.
+
+        Use keeps cells warm, and warm cells can be used, so there may be a busy and a quiet plan.
+        It looks for the first from a plan with no limits, and for the second from cells at rest.
+        """
+        unlimited = self._try(NO_CELL_LIMITS)
+        bound = self._cost(unlimited.planned.plan)
+        if unlimited.cost - bound <= GAP * abs(bound):
+            return unlimited.planned
+        starts = [unlimited.estimates]
+        rounds = 1
+        if unlimited.estimates.temperatures_c:
+            starts.append(estimates_at_rest(self.site, self.future))
+            rounds = _WARMING_ROUNDS
+        trials = [unlimited]
+        for estimates in starts:
+            for _ in range(rounds):
+                trials.append(self._try(estimates))
+                estimates = trials[-1].estimates
+        return min(trials, key=lambda trial: trial.cost).planned
+
+    def _try(self, estimates: CellEstimates) -> _Trial:
+        """Plan on these estimates, and run the real cells through that plan."""
+        self._estimates = estimates
+        planned = self._best_plan()
+        rehearsal = Tracker(self.site, self.future, planned.stores, planned.plan).rehearse()
+        cost = planned.plan.unbilled_cost + rehearsal.extra_cost + self._bill(rehearsal.grid_kw)
+        warmed = CellEstimates(tapers_wells=True, temperatures_c=rehearsal.temperatures_c)
+        return _Trial(planned, cost, warmed)
 
     def _check_delivery(self, metered_kw: Floats) -> None:
         """Warn if the meter, up to the last tick, gives another bill than the plan did."""
@@ -156,6 +229,9 @@ class PerfectForesight(Clairvoyant):
                 "so another controller may cost less."
             )
 
+    def _cost(self, plan: WholeRunPlan) -> float:
+        return plan.unbilled_cost + self._bill(plan.grid_kw)
+
     def _bill(self, grid_kw: Floats) -> float:
         future = self.future
         site = self.site
@@ -170,12 +246,18 @@ class PerfectForesight(Clairvoyant):
     def _faded_capacities_kwh(self, home_kw: Floats) -> list[Floats]:
         """The capacities that these powers would leave. They are by store, in the home's order."""
         site = self.site
-        trips_kwh: list[Floats | None] = [None] * len(site.batteries)
-        trips_kwh += [calendar.trip_kwh for calendar in site.vehicles]
-        return [
-            capacities_kwh(battery, site.timeline, home_kw[i], trips_kwh[i])
-            for i, battery in enumerate(self._cells())
+        timeline = site.timeline
+        air_c = self.future.battery_air_c or [None] * len(site.batteries)
+        faded_kwh = [
+            capacities_kwh(battery, timeline, home_kw[i], air_c[i])
+            for i, battery in enumerate(site.batteries)
         ]
+        for i, calendar in enumerate(site.vehicles, start=len(site.batteries)):
+            trip_kwh = calendar.trip_kwh
+            faded_kwh.append(
+                capacities_kwh(calendar.vehicle, timeline, home_kw[i], trip_kwh=trip_kwh)
+            )
+        return faded_kwh
 
     def _describe(self) -> Stores:
         """All stores over the whole run."""
@@ -189,6 +271,7 @@ class PerfectForesight(Clairvoyant):
             min_soc = np.where(future.grid_up, battery.min_soc, site.outage_min_soc[i])
             store = battery.as_store(capacity_kwh, hours)
             store = replace(store, reserve_kwh=min_soc * capacity_kwh)
+            store = self._estimates.applied_to(store, i, site, capacity_kwh)
             stores.append(_fading(store, capacity_kwh))
         for i, calendar in enumerate(site.vehicles, start=batteries):
             capacity_kwh = self._capacities_kwh[i]

@@ -94,6 +94,15 @@ class Vehicle(Battery):
         return max(self.no_load_kw, self.min_power_kw)
 
     @model_validator(mode="after")
+    def _check_cells(self) -> Self:
+        if self.ambient_c is not None or CHEMISTRIES[self.chemistry].kinetics:
+            raise InputError(
+                "ambient_c, agm and flooded are for the home's batteries. Give a vehicle "
+                "temperature_c, and another chemistry."
+            )
+        return self
+
+    @model_validator(mode="after")
     def _check_trips_and_limits(self) -> Self:
         if self.trips and self.away:
             raise InputError("give a vehicle either away with trip_kwh, or trips.")
@@ -101,11 +110,6 @@ class Vehicle(Battery):
             raise InputError("trip_kwh is for the hours in away. Give a vehicle those too.")
         if self.reserve_soc:
             raise InputError("a vehicle has no reserve_soc. Its reserve is min_soc.")
-        if self.ambient_c is not None or CHEMISTRIES[self.chemistry].kinetics:
-            raise InputError(
-                "ambient_c, agm and flooded are for the home's batteries. Give a vehicle "
-                "temperature_c, and another chemistry."
-            )
         if (self.ready_by is None) != (self.ready_soc == 0):
             raise InputError("ready_soc is the charge to have by ready_by. Give both.")
         if self.ready_by is not None:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class BatteryAir:
-    """One battery's `ambient_c` in each tick. It holds the future, so no controller may reach it."""
+    """One battery's `ambient_c` in each tick. No controller may reach this future."""
 
     def __init__(self, ambient_c: float | Readings | str, scenario: "Scenario") -> None:
         timeline = scenario.inputs.timeline_with_history

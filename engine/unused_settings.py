@@ -100,6 +100,14 @@ def _reasons_in_cells(store: Battery, equipment: _Equipment) -> Iterator[_Reason
         yield _Reason("coupling", "without an inverter to share", "Add an [inverter]")
     if store.taper_soc == 1:
         yield _Reason("taper_share", "without taper_soc", "Set taper_soc below 1")
+    if store.ambient_c is None:
+        for name in ("min_charge_c", "heater_kw"):
+            yield _Reason(name, "without ambient_c", "Give a battery that too")
+    else:
+        yield _Reason("temperature_c", "beside ambient_c, from which the cells start", "Give one")
+        if store.min_charge_c is None:
+            cause = f"here: {store.chemistry} charges at any temperature"
+            yield _Reason("heater_kw", cause, "Give it a min_charge_c")
     if not store.ageing:
         for name in ("temperature_c", "cycle_life", "float_life_years"):
             yield _Reason(name, "with ageing = false", "Set ageing = true")

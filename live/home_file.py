@@ -79,6 +79,8 @@ def _keep_what_is_measured(document: dict[str, Any], live: Live) -> None:
     for table in document["battery"] + document["ev"]:
         # The state of charge that a sensor shows is taken as a share of `capacity_kwh`.
         table["ageing"] = False
+        if table.pop("ambient_c", None) is not None:
+            warn("a live run leaves ambient_c out of its plans. The battery guards its own cells.")
     for table in document["heat_pump"]:
         table["outdoor_c"] = 10.0  # a placeholder, which the sensor replaces
     for key in ("appliance", "device", "carbon"):

@@ -6,6 +6,7 @@ They plan batteries alone, and each method knows only some of a tariff's charges
 import math
 from collections.abc import Iterator
 
+from homewatt.controllers.planning.cells import has_cell_limits
 from homewatt.engine.control.observation import Site
 from homewatt.tariffs.charges.basic_charges import BaselineCharge, NonBypassableCharge
 
@@ -28,6 +29,7 @@ def omissions(
         **{f"the device {name}": True for name in site.planned_device_names},
         "a battery's wear_price": any(battery.wear_price for battery in batteries),
         "a battery's own limits on charging": limits_charging,
+        "limits from the cold or from lead-acid's two wells": any(map(has_cell_limits, batteries)),
         "the inverter's limit": site.inverter_kw < math.inf,
         "limits that follow a schedule": site.grid.periods,
         "a ban on charging from the grid": not site.grid.battery_import,

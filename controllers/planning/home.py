@@ -4,11 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from homewatt.controllers.planning.cells import (
+    at_temperatures,
+    never_refilled_for_the_cold,
+    with_wells,
+)
 from homewatt.controllers.planning.stores import Stores, gather
 from homewatt.controllers.solvers.records import CONNECTION, records
 from homewatt.core.arrays import Floats, Ints, Records
 from homewatt.core.compiled import compiled
 from homewatt.core.errors import warn
+from homewatt.devices.batteries.temperature import CellTemperature
+from homewatt.devices.store import Store
 from homewatt.engine.control.forecast import Forecast
 from homewatt.engine.control.observation import Observation, Site
 
@@ -53,14 +60,33 @@ def describe_stores(
     """All stores for so many `ticks` from this one on. `wear_price` is added to each battery's."""
     hours = site.timeline.step_hours
     ahead = slice(obs.tick, obs.tick + ticks)
-    stores = []
-    for battery, status in zip(site.batteries, obs.batteries, strict=True):
-        store = battery.as_store(status.capacity_kwh, hours)
-        stores.append(replace(store, wear_price=store.wear_price + wear_price))
+    stores = [
+        replace(store, wear_price=store.wear_price + wear_price)
+        for store in _battery_stores(site, obs, forecast, ticks)
+    ]
     for calendar, vehicle in zip(site.vehicles, obs.vehicles, strict=True):
         stores.append(calendar.as_store(vehicle.capacity_kwh, hours, ahead))
     stores += forecast.device_stores(ticks).values()
     return gather(stores, home_levels_kwh(site, obs), ticks, shortfall_price, site)
+
+
+def _battery_stores(site: Site, obs: Observation, forecast: Forecast, ticks: int) -> list[Store]:
+    """The batteries, with the limits that their cells are expected to have."""
+    hours = site.timeline.step_hours
+    stores = []
+    for battery, status in zip(site.batteries, obs.batteries, strict=True):
+        store = battery.as_store(status.capacity_kwh, hours)
+        stores.append(with_wells(store, battery, status.capacity_kwh))
+    for i, air_c in enumerate(forecast.battery_air_c(ticks)):
+        if air_c is None:
+            continue
+        battery = site.batteries[i]
+        status = obs.batteries[i]
+        present_c = obs.cells[i].get("temperature_c", air_c[0])
+        temperatures_c = CellTemperature(battery, hours).at_rest_c(present_c, air_c)
+        cold = at_temperatures(stores[i], battery, status.capacity_kwh, temperatures_c, hours)
+        stores[i] = never_refilled_for_the_cold(cold, stores[i], status.stored_kwh)
+    return stores
 
 
 def describe_connection(

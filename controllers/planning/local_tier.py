@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from homewatt.controllers.planning.cells import has_cell_limits
 from homewatt.controllers.planning.home import home_levels_kwh
 from homewatt.controllers.planning.joint_plan import Outlook, solve_on_the_mean
 from homewatt.controllers.planning.margins import Margins
@@ -14,6 +15,7 @@ from homewatt.controllers.planning.tick_rules import Measured, TickRules
 from homewatt.controllers.solvers.decision import decide
 from homewatt.controllers.solvers.records import HIGHEST, LOWEST, TICK, Values, wiring_of
 from homewatt.core.arrays import Floats, Ints, Mask, Records
+from homewatt.devices.batteries.battery import Battery
 from homewatt.devices.device import StoreStatus
 from homewatt.engine.control.controller import Command, PlanFailed
 from homewatt.engine.control.observation import Observation, Site
@@ -39,6 +41,9 @@ class LocalTier:
     _rules: TickRules  # only if it has
     _is_battery: Mask
     _device_names: list[tuple[int, list[str]]]  # each store that holds devices, and their names
+    _limited_cells: list[
+        tuple[int, list[int]]
+    ]  # each store with `has_cell_limits`, and its members
     _run_power_kw: dict[int, float]  # of each store that cannot be interrupted
     _hoarding_price: float  # a bonus on each kWh in a battery
     _stands_by: bool  # whether there are several stores, and any has a standby draw
@@ -103,6 +108,7 @@ class LocalTier:
         kinds = self._table[0]
         self._is_battery = kinds["is_battery"] > 0
         self._device_names = _device_names(stores, site.planned_device_names)
+        self._limited_cells = _limited_cells(stores, site.batteries)
         uninterruptible = np.flatnonzero(kinds["is_uninterruptible"]).tolist()
         self._run_power_kw = {s: stores.table[s]["max_charge_kw"].max() for s in uninterruptible}
         # With no grid at all, only the batteries can make up for a wrong forecast.
@@ -170,6 +176,8 @@ class LocalTier:
         table = self._table[obs.tick - self._described_at]
         if self._device_names:
             self._take_measurements(obs, table)
+        if self._limited_cells:
+            self._take_cell_limits(obs, table)
 
         solve = self._solve_by_rules if self._has_rules else self._solve
         curtail_kw = solve(obs, table, self._no_sums_kw)
@@ -195,6 +203,15 @@ class LocalTier:
                 self._powers_kw[s] = self._under_way_kw[s]
             elif table[s]["max_charge_kw"] and not self._powers_kw[s]:
                 self.missed_start = True
+
+    def _take_cell_limits(self, obs: Observation, table: Records) -> None:
+        """Put what the cells can do in this tick into `table`, in place of the estimates."""
+        limits_kw = obs.battery_limits_kw
+        for s, members in self._limited_cells:
+            store = table[s]
+            store["max_discharge_kw"] = max(-sum(limits_kw[i][0] for i in members), 0.0)
+            store["max_charge_kw"] = sum(limits_kw[i][1] for i in members)
+            store["taper_per_hour"] = 0.0
 
     def _take_measurements(self, obs: Observation, table: Records) -> None:
         """Put this tick's draws, weather and runs into `table`, in place of those expected."""
@@ -308,6 +325,16 @@ class LocalTier:
         """A store's cost to go after this stage. It is flat beyond its last segment."""
         first, end = self._spans[self._stage, s]
         return np.vstack((self._segments[first:end], [[1e6, 0.0]]))
+
+
+def _limited_cells(stores: Stores, batteries: Sequence[Battery]) -> list[tuple[int, list[int]]]:
+    """Each planned store that holds a battery with `has_cell_limits`, and all its batteries."""
+    found = []
+    for s, is_member in enumerate(stores.members[:, : len(batteries)]):
+        members = np.flatnonzero(is_member).tolist()
+        if any(has_cell_limits(batteries[i]) for i in members):
+            found.append((s, members))
+    return found
 
 
 def _device_names(stores: Stores, names: Sequence[str]) -> list[tuple[int, list[str]]]:

@@ -179,7 +179,8 @@ def _charging_slope(store: Any, chords: Floats, power_kw: float) -> tuple[float,
     if chords[-1, LOST]:
         chord = chord_of(chords, np.nextafter(power_kw, np.inf))
         slope -= chord_slope(chords, chord, LOST)
-        until_kw = min(until_kw, chords[chord, GIVEN])
+        if chord < len(chords) - 1:  # the last chord has no end
+            until_kw = min(until_kw, chords[chord, GIVEN])
     return slope, until_kw
 
 

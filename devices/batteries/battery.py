@@ -337,10 +337,10 @@ class Battery(Settings):
 
         `capacity_kwh` is what ageing has left: a number, or one for each tick.
         """
-        max_charge_kw, taper_from_kwh, taper_per_hour = self._planned_taper(capacity_kwh)
+        taper_from_kwh, taper_per_hour = self.taper(capacity_kwh)
         return Store(
             ceiling_kwh=self.max_soc * capacity_kwh,
-            max_charge_kw=max_charge_kw,
+            max_charge_kw=self.max_charge_kw,
             gain=self.charge_efficiency,
             retention=self.retention(step_hours),
             max_discharge_kw=self.power_kw,
@@ -355,27 +355,6 @@ class Battery(Settings):
             wear_price=self.wear_price,
             is_dc=self.coupling == "dc",
         )
-
-    def _planned_taper(self, capacity_kwh: Any) -> tuple[Any, Any, Any]:
-        """A `Store`'s `max_charge_kw`, `taper_from_kwh` and `taper_per_hour`.
-
-        Cells with two wells fill ever more slowly, which planners see as a taper to nothing. A store
-        has only one taper, so it gets the one that leaves less power at `max_soc`.
-        """
-        from_kwh, per_hour = self.taper(capacity_kwh)
-        kinetics = CHEMISTRIES[self.chemistry].kinetics
-        if kinetics is None:
-            return self.max_charge_kw, from_kwh, per_hour
-        wells_per_hour = kinetics.acceptance_per_hour() / self.charge_efficiency
-        wells_kw = wells_per_hour * (1 - self.max_soc) * capacity_kwh
-        stated_kw = self.max_charge_kw - per_hour * np.maximum(
-            self.max_soc * capacity_kwh - from_kwh, 0
-        )
-        if np.all(stated_kw < wells_kw):
-            return self.max_charge_kw, from_kwh, per_hour
-        max_charge_kw = np.minimum(self.max_charge_kw, wells_per_hour * capacity_kwh)
-        wells_from_kwh = np.maximum(capacity_kwh - max_charge_kw / wells_per_hour, 0.0)
-        return max_charge_kw, wells_from_kwh, wells_per_hour
 
     @cached_property
     def _discharge_curve(self) -> tuple[tuple[float, float], ...]:

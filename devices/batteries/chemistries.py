@@ -21,7 +21,7 @@ def _per_hour(loss_per_day: float) -> float:
 
 @dataclass(frozen=True)
 class Thermal:
-    """How cells take up heat, and what it does to them. See `CellTemperature`. Defaults are assumed."""
+    """The constants of `CellTemperature`. The defaults are assumed."""
 
     kwh_per_k_per_kwh: float = 0.007  # the heat capacity of each kWh of cells
     heat_share: float = 0.06  # of the power, at most

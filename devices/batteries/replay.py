@@ -9,13 +9,19 @@ from homewatt.devices.vehicle import drive
 
 
 def capacities_kwh(
-    battery: Battery, timeline: Timeline, power_kw: Floats, trip_kwh: Floats | None = None
+    battery: Battery,
+    timeline: Timeline,
+    power_kw: Floats,
+    air_c: Floats | None = None,
+    trip_kwh: Floats | None = None,
 ) -> Floats:
     """The capacity that ageing leaves in each tick, if the battery is asked for `power_kw`.
 
-    For a vehicle, `trip_kwh` is drawn as each tick begins.
+    One with `ambient_c` needs `air_c`. For a vehicle, `trip_kwh` is drawn as each tick begins.
     """
     state = battery.replace(min_soc=0.0, reserve_soc=0.0).start(timeline.step_hours)
+    if air_c is not None:
+        state.follow_air(air_c.tolist())
     if trip_kwh is None:
         trip_kwh = np.zeros(timeline.ticks)
     days = np.split(np.column_stack((power_kw, trip_kwh)), timeline.day_starts[1:])

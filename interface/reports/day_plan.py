@@ -5,6 +5,7 @@ import pandas as pd
 
 from homewatt.core.arrays import Mask
 from homewatt.devices.batteries.replay import capacities_kwh
+from homewatt.engine.battery_air import air_c_of
 from homewatt.engine.results.result import Result
 from homewatt.studies.findings import Section
 
@@ -62,7 +63,8 @@ def _tick_states(result: Result) -> pd.DataFrame:
     ceiling_kwh = np.zeros(len(ticks))
     for number, battery in enumerate(scenario.batteries, start=1):
         power_kw = ticks.get(f"battery_{number}_kw", ticks["battery_kw"]).to_numpy()
-        battery_kwh = capacities_kwh(battery, scenario.timeline, power_kw)[: len(ticks)]
+        air_c = air_c_of(battery, scenario)
+        battery_kwh = capacities_kwh(battery, scenario.timeline, power_kw, air_c)[: len(ticks)]
         capacity_kwh += battery_kwh
         floor_kwh += battery_kwh * max(battery.min_soc, battery.reserve_soc)
         ceiling_kwh += battery_kwh * battery.max_soc

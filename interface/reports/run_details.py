@@ -10,6 +10,7 @@ import pandas as pd
 from homewatt.controllers.built_in import BUILT_IN
 from homewatt.controllers.registry import controller_class
 from homewatt.devices.batteries.replay import capacities_kwh
+from homewatt.engine.battery_air import air_c_of
 from homewatt.engine.results.result import Result
 from homewatt.reports.household import monthly_table
 from homewatt.scenarios.resolved import settings_of
@@ -148,7 +149,8 @@ def _battery_health(result: Result) -> Iterator[Section]:
     percent_left = {}
     for number, battery in enumerate(result.scenario.batteries, start=1):
         power_kw = result.ticks.get(f"battery_{number}_kw", result.ticks["battery_kw"]).to_numpy()
-        capacity_kwh = capacities_kwh(battery, timeline, power_kw)[timeline.day_starts]
+        air_c = air_c_of(battery, result.scenario)
+        capacity_kwh = capacities_kwh(battery, timeline, power_kw, air_c)[timeline.day_starts]
         name = f"battery {number}, {battery.chemistry}"
         percent_left[name] = 100 * capacity_kwh / (battery.capacity_kwh or np.nan)
     rows = [

@@ -7,13 +7,15 @@ search interpolates in it, so that it can value thousands of designs without sim
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from homewatt.core.arrays import Floats, Mask
 from homewatt.core.schedule import Schedule
 from homewatt.devices.batteries.battery import Battery
-from homewatt.devices.batteries.fade import Ageing
+from homewatt.devices.batteries.fade import Ageing, Fade, Use
+from homewatt.engine.battery_air import air_c_of
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.sizing_settings import TODAYS_CHEMISTRIES
 
@@ -112,6 +114,8 @@ def bank(scenario: Scenario, chemistry: str, capacity_kwh: float, **settings: ob
     }
     if template.charge_power_kw is not None:
         changes["charge_power_kw"] = capacity_kwh * template.charge_power_kw / template.capacity_kwh
+    if template.heater_kw:
+        changes["heater_kw"] = capacity_kwh * template.heater_kw / template.capacity_kwh
     changes.update(settings)
     return template.replace(**changes)
 
@@ -128,10 +132,27 @@ def _template(scenario: Scenario, chemistry: str) -> Battery:
     for battery in batteries:
         if {battery.chemistry, chemistry} == set(TODAYS_CHEMISTRIES):
             return battery.replace(chemistry=chemistry, cycle_life=None, float_life_years=None)
-    return Battery(chemistry=chemistry, capacity_kwh=1)
+    ambient_c = batteries[0].ambient_c if batteries else None  # it would stand in the same place
+    return Battery(chemistry=chemistry, capacity_kwh=1, ambient_c=ambient_c)
+
+
+class _AtOneTemperature(NamedTuple):
+    """An ageing model for uses that state no temperature."""
+
+    model: Ageing
+    temperature_c: float
+
+    def advance(self, fade: Fade, use: Use) -> Fade:
+        return self.model.advance(fade, use._replace(temperature_c=self.temperature_c))
 
 
 def ageing_models(scenario: Scenario) -> dict[str, Ageing | None]:
     """How a bank of each chemistry ages in this scenario. None means that it does not."""
-    chemistries = (*CHEMISTRIES, *chemistries_of(scenario))
-    return {name: bank(scenario, name, 1.0).ageing_model() for name in chemistries}
+    models: dict[str, Ageing | None] = {}
+    for chemistry in (*CHEMISTRIES, *chemistries_of(scenario)):
+        battery = bank(scenario, chemistry, 1.0)
+        model = battery.ageing_model()
+        air_c = air_c_of(battery, scenario)
+        temperature_c = battery.temperature_c if air_c is None else float(air_c.mean())
+        models[chemistry] = _AtOneTemperature(model, temperature_c) if model else None
+    return models
