@@ -41,6 +41,10 @@ def loop() -> None:
     lfp = hw.load_scenario()
     against_bare_loop("self_consumption, ideal", lambda: hw.simulate(ideal, "self_consumption"))
     against_bare_loop("self_consumption, lfp", lambda: hw.simulate(lfp, "self_consumption"))
+    garage = hw.load_scenario(overrides={"battery.ambient_c": "garage"})
+    agm = hw.load_scenario(overrides={"battery.chemistry": "agm"})
+    against_bare_loop("self_consumption, garage", lambda: hw.simulate(garage, "self_consumption"))
+    against_bare_loop("self_consumption, agm", lambda: hw.simulate(agm, "self_consumption"))
     against_bare_loop("a user's class, ideal", lambda: hw.simulate(ideal, OwnSelfConsumption()))
 
 

@@ -77,10 +77,7 @@ def _keep_what_is_measured(document: dict[str, Any], live: Live) -> None:
             )
         document[kind] = tables[:named]
     for table in document["battery"] + document["ev"]:
-        # The state of charge that a sensor shows is taken as a share of `capacity_kwh`.
-        table["ageing"] = False
-        if table.pop("ambient_c", None) is not None:
-            warn("a live run leaves ambient_c out of its plans. The battery guards its own cells.")
+        _leave_cells_to_the_hardware(table)
     for table in document["heat_pump"]:
         table["outdoor_c"] = 10.0  # a placeholder, which the sensor replaces
     for key in ("appliance", "device", "carbon"):
@@ -97,6 +94,13 @@ def _keep_what_is_measured(document: dict[str, Any], live: Live) -> None:
         if quantity in ("load", "pv", "price") and forecaster != "outside_blend"
     }
     as_table(document.get("grid", {}), "grid").pop("outage", None)
+
+
+def _leave_cells_to_the_hardware(table: dict[str, Any]) -> None:
+    # The state of charge that a sensor shows is taken as a share of `capacity_kwh`.
+    table["ageing"] = False
+    if table.pop("ambient_c", None) is not None:
+        warn("a live run leaves ambient_c out of its plans. The battery guards its own cells.")
 
 
 def _check_can_run(home: Scenario) -> None:

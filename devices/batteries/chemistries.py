@@ -82,7 +82,7 @@ _AGM = Chemistry(
     # Fitted to Tia Sang's 12 V 40 Ah: its cycles by depth, and its capacity at 10, 5 and 1 hours.
     cycle_life=200,
     depth_exponent=1.65,
-    kinetics=Kinetics(available_share=0.48, rate_per_hour=0.8),
+    kinetics=Kinetics(available_share=0.46, rate_per_hour=0.88),
     thermal=_LEAD,
 )
 
@@ -95,9 +95,9 @@ CHEMISTRIES = {
     "agm": _AGM,
     "flooded": replace(
         _AGM,
-        # Trojan's T-105 loses 5 to 15% a month. The kinetics are fitted to its 10 and 5 hours.
+        # Trojan's T-105 loses 5 to 15% a month. The rate is fitted to its 10 and 5 hours.
         self_discharge_per_hour=_per_hour(0.0035),
-        kinetics=Kinetics(available_share=0.3, rate_per_hour=1.1),
+        kinetics=Kinetics(available_share=0.46, rate_per_hour=0.72),
         cycle_life=400,  # gives the 1,200 cycles at half depth that its sellers quote
     ),
     # Li-ion has an ageing model of its own, and so no stated lives.

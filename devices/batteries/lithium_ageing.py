@@ -21,6 +21,9 @@ _COLDEST_C = 10.0  # colder cells age no slower, since the tests of LFP end here
 # A home's battery in the middle of its life, for `FieldAgeing`.
 _FIELD_DAYS = 8 * DAYS_PER_YEAR
 _FIELD_CYCLES = 2000
+# Assumed: makers keep a reserve at both ends, so the cells of an empty battery still age.
+_FIELD_EMPTY_SOC = 0.1
+_FIELD_SOC_RANGE = 0.85
 
 # The terms of `_anode_volts`: each step's height in volts, and its middle and width in x.
 _GRAPHITE_STEPS = (
@@ -89,7 +92,7 @@ class LfpAgeing(PowerLawAgeing):
 
     calendar_exponent = 0.526
     cycling_exponent = 0.828
-    field_scale = 1.0
+    field_scale = 2.9
 
     def calendar_rate(self, kelvin: float, anode_volts: float) -> float:
         return 8.37e4 * math.exp(-(5210 + 3560 * anode_volts) / kelvin)
@@ -110,7 +113,7 @@ class NmcAgeing(PowerLawAgeing):
 
     calendar_exponent = 0.708
     cycling_exponent = 0.467
-    field_scale = 1.0
+    field_scale = 1.4
 
     def calendar_rate(self, kelvin: float, anode_volts: float) -> float:
         rate = 36.2 * math.exp(-4.4 * (308.15 / kelvin) ** 3 * math.cbrt(anode_volts / 0.123))
@@ -129,10 +132,11 @@ class FieldAgeing:
     each day and each cycle costs the mean of the fits' first 8 years and first 2,000 cycles:
 
         calendar loss = field_scale × calendar_rate × (8 years)^(calendar_exponent − 1) × days
-        cycling loss  = field_scale × cycling_rate × 2000^(cycling_exponent − 1) × cycles
+        cycling loss  = cycling_rate × 2000^(cycling_exponent − 1) × cycles
 
     `field_scale` is fitted to the capacity tests of Figgener and others (2024),
-    https://doi.org/10.5281/zenodo.12091223. docs/validation.md has the method.
+    https://doi.org/10.5281/zenodo.12091223. It goes to the calendar loss, which a test of a year or
+    two says least about. docs/validation.md has the method.
     """
 
     fits: PowerLawAgeing
@@ -141,11 +145,15 @@ class FieldAgeing:
         if use.days <= 0:
             return fade
         fits = self.fits
-        calendar_rate, cycling_rate = fits.rates(use)
+        of_cells = use._replace(
+            soc_mean=_FIELD_EMPTY_SOC + _FIELD_SOC_RANGE * use.soc_mean,
+            soc_variance=_FIELD_SOC_RANGE**2 * use.soc_variance,
+        )
+        calendar_rate, cycling_rate = fits.rates(of_cells)
         per_day = calendar_rate * math.pow(_FIELD_DAYS, fits.calendar_exponent - 1)
         per_cycle = cycling_rate * math.pow(_FIELD_CYCLES, fits.cycling_exponent - 1)
         calendar = fade.calendar + fits.field_scale * per_day * use.days
-        cycling = fade.cycling + fits.field_scale * per_cycle * max(use.cycles, 0.0)
+        cycling = fade.cycling + per_cycle * max(use.cycles, 0.0)
         return SummedFade(fade.days + use.days, calendar, cycling)
 
 
