@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from homewatt.core.arrays import Floats
-from homewatt.devices.batteries.ageing import OWN_MODELS
-from homewatt.devices.batteries.fade import Fade, Use
+from homewatt.devices.batteries.ageing.choice import OWN_MODELS
+from homewatt.devices.batteries.ageing.fade import Fade, Use
 
 # The cell whose fit homewatt uses, and then another maker's, which shows how much cells differ.
 CELLS = {

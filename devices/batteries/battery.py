@@ -18,11 +18,12 @@ from homewatt.core.errors import InputError, suggest
 from homewatt.core.field_types import Efficiency, Fraction, NonNegative, Number, Positive, default
 from homewatt.core.former_names import former_names
 from homewatt.core.settings import Settings
-from homewatt.devices.batteries.ageing import FIELD_MODELS, choose_ageing
+from homewatt.devices.batteries.ageing.choice import FIELD_MODELS, choose_ageing
+from homewatt.devices.batteries.ageing.fade import Ageing
 from homewatt.devices.batteries.ambient import Ambient
-from homewatt.devices.batteries.battery_state import BatteryState, peukert_kw
+from homewatt.devices.batteries.battery_state import BatteryState
 from homewatt.devices.batteries.chemistries import CHEMISTRIES
-from homewatt.devices.batteries.fade import Ageing
+from homewatt.devices.batteries.converter import peukert_kw
 from homewatt.devices.batteries.wells import RATED_HOURS
 from homewatt.devices.store import Store
 

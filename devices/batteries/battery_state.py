@@ -1,40 +1,26 @@
 """A battery during a run."""
 
 import math
-from array import array
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from homewatt.core.arrays import Floats
 from homewatt.core.errors import InputError
-from homewatt.devices.batteries.ageing import counts_depths
+from homewatt.devices.batteries.ageing.choice import counts_depths
+from homewatt.devices.batteries.ageing.fade import Fade
+from homewatt.devices.batteries.ageing.rainflow import Rainflow
+from homewatt.devices.batteries.ageing.use_record import UseRecord
 from homewatt.devices.batteries.chemistries import CHEMISTRIES
-from homewatt.devices.batteries.fade import Fade
-from homewatt.devices.batteries.rainflow import Rainflow
-from homewatt.devices.batteries.temperature import CellTemperature
-from homewatt.devices.batteries.use_record import UseRecord
+from homewatt.devices.batteries.converter import converter_of
+from homewatt.devices.batteries.temperature import Limits, WarmingCells
 from homewatt.devices.batteries.wells import Wells
 
 if TYPE_CHECKING:
     from homewatt.devices.batteries.battery import Battery
 
-_NEARLY = 0.98  # no heater runs to top up the last of the charge
-
-
-def peukert_kw(power_kw: float, rated_kw: float, exponent: float) -> float:
-    """The kW by which the cells empty while they give `power_kw`, by Peukert's law.
-
-        drawn = max(P, R × (P / R)^k)
-
-    P is `power_kw` on the DC side, R is `rated_kw`, and k is `exponent`. With 1 / k, it is its own
-    inverse. This is Eq 3 of Zhu and others (2013), in power instead of current. The paper has no
-    `max`, and so would create energy below the rated power.
-    """
-    if power_kw > rated_kw:
-        return rated_kw * math.pow(power_kw / rated_kw, exponent)
-    return power_kw
+_NEARLY_FULL = 0.98  # no heater runs to top up the last of the charge
 
 
 class BatteryState:
@@ -60,11 +46,7 @@ class BatteryState:
     """The battery's settings that this model does not follow exactly, such as "charge_efficiency".
     `check_battery` then takes each as a bound that the model may fall short of."""
 
-    # Discharging stops at the higher of these two levels, which `_set_floor` turns into kWh.
-    _floor_soc: float
-    _frozen_soc = 0.0
-    _floor_kwh: float
-
+    # Python reads attributes more slowly from an object that has over 30, so the parts keep theirs.
     def __init__(self, battery: "Battery", step_hours: float) -> None:
         """Start at the battery's `initial_soc` and full capacity, for ticks of `step_hours`."""
         self.battery = battery
@@ -81,8 +63,6 @@ class BatteryState:
         """The kW that it draws from the home while its converter is off."""
         self.temperature_c = battery.temperature_c
         """The cells' temperature in °C, by which they age. Your own model may set it in `step`."""
-        self.air_c = battery.temperature_c
-        """The temperature of the air in this tick, in °C. Without `ambient_c`, `temperature_c`."""
 
         # What `age` needs to know of the ticks since its last call.
         self._ageing = battery.ageing_model()
@@ -91,43 +71,27 @@ class BatteryState:
         self._stored_since_aged_kwh = self._use.stored_kwh
         self._drawn_when_aged_kwh = 0.0
 
-        # Copied from the parameters, because plain attributes are faster to read at every tick.
-        self._hours = step_hours
         self._retention = battery.retention(step_hours)
-        self._rated_charge_kw = battery.max_charge_kw
-        self._max_charge_kw = battery.max_charge_kw  # the temperature may lower this and the next
-        self._max_discharge_kw = battery.power_kw
-        self._min_running_kw = battery.min_running_kw
-        self._stored_kwh_per_kw = battery.charge_efficiency * step_hours
-        self._discharge_efficiency = battery.discharge_efficiency
-        self._rated_kw = battery.rated_kw
-        self._peukert = battery.peukert
-        self._no_load_kw = battery.no_load_kw
-        self._loss_per_kw2 = battery.converter_loss_kw(1.0) - battery.no_load_kw
-        self._loses_in_proportion = battery.peukert == 1 and not battery.converter_loss_kw(1.0)
-
-        # The limits on charge, which shrink with the capacity.
+        self._converter = converter_of(battery, step_hours)
+        self._converter.resize(self.capacity_kwh)
+        # Discharging stops at the higher of these two levels.
+        self._floor_soc = 0.0
+        self._frozen_soc = 0.0
         self.hold_reserve(True)
-        self._ceiling_kwh = battery.max_soc * self.capacity_kwh
-        self._taper_from_kwh, self._taper_per_hour = battery.taper(self.capacity_kwh)
 
-        # The parts that only some cells have, and what they record at the end of each tick.
+        # The parts that only some cells have.
         kinetics = CHEMISTRIES[battery.chemistry].kinetics
         self._wells = Wells(kinetics, step_hours) if kinetics else None
-        self._warmth = None if battery.ambient_c is None else CellTemperature(battery, step_hours)
-        self._has_heater = bool(self._warmth and battery.heater_kw)
-        self._coming_air_c: Iterator[float] | None = None
-        self._temperatures_c = array("d")
-        self._heater_kw = array("d")
-        self._unavailable_kwh = array("d")
+        self._warmth = None if battery.ambient_c is None else WarmingCells(battery, step_hours)
+        self._may_heat = False  # whether there is a heater, and the cold slows charging now
+        self._has_more_state = bool(self._wells or self._warmth) or type(self) is not BatteryState
         if isinstance(battery.ambient_c, float):
             self.follow_air([battery.ambient_c])
 
-        # These choose the shortest way through `respond` and `step`, which run at every tick.
-        self._has_cell_limits = bool(self._wells or self._has_heater)
-        has_losses = self._min_running_kw or self._loss_per_kw2 or self.standby_kw
-        self._is_simple = not (has_losses or self._taper_per_hour or self._has_cell_limits)
-        self._has_more_state = bool(self._wells or self._warmth) or type(self) is not BatteryState
+    @property
+    def air_c(self) -> float:
+        """The air's temperature in this tick, in °C. Without `ambient_c`, it is `temperature_c`."""
+        return self._warmth.air_c if self._warmth else self.battery.temperature_c
 
     @property
     def cycles(self) -> float:
@@ -147,9 +111,9 @@ class BatteryState:
         """
         if self._warmth is None:
             raise InputError("only a battery with ambient_c follows the air. Give it that too.")
-        self._coming_air_c = iter(air_c)
-        self.air_c = next(self._coming_air_c)
-        self._take_temperature(self.air_c, self._warmth)
+        self._warmth.follow(air_c)
+        self.temperature_c = self._warmth.air_c
+        self._take_limits(self._warmth.limits(self.temperature_c))
 
     def show(self) -> Mapping[str, float]:
         """Its state beyond the charge, by name. This must change nothing.
@@ -170,125 +134,40 @@ class BatteryState:
 
         Charging is positive. This must change nothing.
         """
-        # This runs at every tick, so it compares where a call of `min` would be slower.
         stored_kwh = self.stored_kwh * self._retention
-        if not self._is_simple:
-            if self._has_cell_limits:
-                return self._respond_within_cell_limits(request_kw, stored_kwh)
-            return self._respond_with_losses(request_kw, stored_kwh)
+        if self._wells is None and not self._may_heat:
+            return self._converter.respond(request_kw, stored_kwh)
 
-        if request_kw > 0.0 and stored_kwh < self._ceiling_kwh:
-            power_kw = request_kw if request_kw < self._max_charge_kw else self._max_charge_kw
-            after_kwh = stored_kwh + power_kw * self._stored_kwh_per_kw
-            if after_kwh <= self._ceiling_kwh:
-                return power_kw, after_kwh
-            # Take the power that just fills it.
-            power_kw = (self._ceiling_kwh - stored_kwh) / self._stored_kwh_per_kw
-            return power_kw, self._ceiling_kwh
-
-        if request_kw < 0.0 and stored_kwh > self._floor_kwh:
-            max_kw = self._max_discharge_kw
-            power_kw = -request_kw if -request_kw < max_kw else max_kw
-            drawn_kw = peukert_kw(
-                power_kw / self._discharge_efficiency, self._rated_kw, self._peukert
-            )
-            after_kwh = stored_kwh - drawn_kw * self._hours
-            if after_kwh >= self._floor_kwh:
-                return -power_kw, after_kwh
-            # Give the power that just empties it, by the inverse of Peukert's law.
-            drawn_kw = (stored_kwh - self._floor_kwh) / self._hours
-            dc_kw = peukert_kw(drawn_kw, self._rated_kw, 1 / self._peukert)
-            return -dc_kw * self._discharge_efficiency, self._floor_kwh
-
-        return 0.0, stored_kwh
-
-    def _respond_with_losses(self, request_kw: float, stored_kwh: float) -> tuple[float, float]:
-        """`respond` for a converter with losses, standby, a lowest power or a taper.
-
-        `stored_kwh` is what self-discharge has left. If the battery fills or empties within the
-        tick, the converter runs until then, and stands by afterwards:
-
-            running_share = (limit − stored) / the change over a full tick at P
-            mean power    = running_share × P + (1 − running_share) × standby_kw
-        """
-        if request_kw > 0.0:
-            power_kw = request_kw if request_kw < self._max_charge_kw else self._max_charge_kw
-            if power_kw < self._min_running_kw or stored_kwh >= self._ceiling_kwh:
-                return self.standby_kw, stored_kwh
-            if self._taper_per_hour:
-                power_kw = min(power_kw, self._tapered_limit_kw(stored_kwh))
-            loss_kw = self._no_load_kw + self._loss_per_kw2 * power_kw * power_kw
-            change_kwh = power_kw * self._stored_kwh_per_kw - loss_kw * self._hours
-            if change_kwh <= 0.0:  # the loss would take it all
-                return self.standby_kw, stored_kwh
-            limit_kwh = self._ceiling_kwh
-        else:
-            min_kw = -self._max_discharge_kw
-            power_kw = request_kw if request_kw > min_kw else min_kw
-            if not power_kw or -power_kw < self._min_running_kw or stored_kwh <= self._floor_kwh:
-                return self.standby_kw, stored_kwh
-            drawn_kw = -power_kw / self._discharge_efficiency
-            if self._peukert > 1.0:
-                drawn_kw = peukert_kw(drawn_kw, self._rated_kw, self._peukert)
-            drawn_kw += self._no_load_kw + self._loss_per_kw2 * power_kw * power_kw
-            change_kwh = -drawn_kw * self._hours
-            limit_kwh = self._floor_kwh
-
-        running_share = (limit_kwh - stored_kwh) / change_kwh
-        if running_share >= 1.0:
-            return power_kw, stored_kwh + change_kwh
-        return running_share * power_kw + (1.0 - running_share) * self.standby_kw, limit_kwh
-
-    def _respond_within_cell_limits(
-        self, request_kw: float, stored_kwh: float
-    ) -> tuple[float, float]:
-        """`respond` for cells with two wells or a heater."""
         cells_kw = request_kw
-        wells = self._wells
-        if wells and request_kw > 0.0:
-            stored_kw = wells.max_stored_kw(self.capacity_kwh - stored_kwh)
-            max_kw = stored_kw * self._hours / self._stored_kwh_per_kw
-            if request_kw > max_kw:
-                cells_kw = max(max_kw, 0.0)
-        elif wells:
-            thawed_kwh = stored_kwh - self._frozen_soc * self.capacity_kwh
-            drawn_kw = wells.max_drawn_kw(thawed_kwh, self.capacity_kwh)
-            # Most requests are so far below the limit that it need not be worked out.
-            if not self._loses_in_proportion or -request_kw > drawn_kw * self._discharge_efficiency:
-                cells_kw = max(request_kw, -self._max_delivered_kw(drawn_kw))
-        power_kw, after_kwh = self._respond_with_losses(cells_kw, stored_kwh)
-        if self._has_heater:
-            power_kw += self._heating_kw(request_kw, after_kwh)
+        if self._wells and request_kw:
+            cells_kw = self._within_wells_kw(request_kw, stored_kwh, self._wells)
+        power_kw, after_kwh = self._converter.respond(cells_kw, stored_kwh)
+        if self._may_heat:
+            power_kw += self._heater_kw(request_kw, after_kwh)
         return power_kw, after_kwh
 
-    def _max_delivered_kw(self, drawn_kw: float) -> float:
-        """A power for the home that draws no more than `drawn_kw` from the cells."""
-        lossless_kw = drawn_kw * self._discharge_efficiency
-        dc_kw = drawn_kw - self._no_load_kw - self._loss_per_kw2 * lossless_kw * lossless_kw
-        if min(dc_kw, self._rated_kw) <= 0.0:
-            return 0.0
-        return peukert_kw(dc_kw, self._rated_kw, 1 / self._peukert) * self._discharge_efficiency
-
-    def _heating_kw(self, request_kw: float, after_kwh: float) -> float:
-        """The heater's power: what the cold leaves of a request, unless the cells end full."""
-        refused_kw = min(request_kw, self._rated_charge_kw) - max(
-            self._max_charge_kw, self.standby_kw
+    def _within_wells_kw(self, request_kw: float, stored_kwh: float, wells: Wells) -> float:
+        """A request, cut to what the first well can take or give."""
+        if request_kw > 0.0:
+            stored_kw = wells.max_stored_kw(self.capacity_kwh - stored_kwh)
+            max_kw = stored_kw / self.battery.charge_efficiency
+            return request_kw if request_kw < max_kw else max(max_kw, 0.0)
+        thawed_kwh = stored_kwh - self._frozen_soc * self.capacity_kwh
+        min_kw = -self._converter.max_delivered_kw(
+            wells.max_drawn_kw(thawed_kwh, self.capacity_kwh)
         )
-        if refused_kw <= 0.0 or after_kwh >= self._ceiling_kwh * _NEARLY or not self._warmth:
+        return request_kw if request_kw > min_kw else min_kw
+
+    def _heater_kw(self, request_kw: float, after_kwh: float) -> float:
+        """The heater's power: what the cold leaves of a request, unless the cells end full."""
+        converter = self._converter
+        if request_kw <= converter.max_charge_kw or self._warmth is None:
             return 0.0
-        return min(refused_kw, self._warmth.heater_kw(self.temperature_c, self.air_c))
-
-    def _tapered_limit_kw(self, stored_kwh: float) -> float:
-        """The highest charging power P that the taper allows in this tick.
-
-        The limit is that of the charge at the tick's end, so a long tick cannot skip the taper.
-        With E for `stored_kwh` and h for the tick's hours, this solves:
-
-            P = max_charge_kw − taper_per_hour × (E + charge_efficiency × h × P − taper_from_kwh)
-        """
-        below_taper_kwh = self._taper_from_kwh - stored_kwh
-        limit_at_start_kw = self._rated_charge_kw + self._taper_per_hour * below_taper_kwh
-        return float(limit_at_start_kw / (1 + self._taper_per_hour * self._stored_kwh_per_kw))
+        if after_kwh >= _NEARLY_FULL * converter.ceiling_kwh:
+            return 0.0
+        taken_kw = max(converter.max_charge_kw, self.standby_kw)
+        refused_kw = min(request_kw, self.battery.max_charge_kw) - taken_kw
+        return max(min(refused_kw, self._warmth.heater_kw(self.temperature_c)), 0.0)
 
     def step(self, request_kw: float) -> float:
         """Run one tick with this request in kW, and return the actual kW. Charging is positive."""
@@ -306,47 +185,40 @@ class BatteryState:
         """Bring the wells and the temperature to the end of a tick that leaves `after_kwh`."""
         drawn_kwh = self.stored_kwh * self._retention - after_kwh
         if self._wells:
-            self._unavailable_kwh.append(self._wells.advance(drawn_kwh))
+            self._wells.advance(drawn_kwh)
         warmth = self._warmth
         if warmth:
-            if self._coming_air_c is None:
-                raise InputError(
-                    "this battery's ambient_c is no number, so it needs a scenario. To step it by "
-                    "itself, give its state the temperatures with follow_air."
-                )
-            heater_kw = 0.0
-            if self._has_heater:
-                heater_kw = self._heating_kw(request_kw, after_kwh)
-                self._heater_kw.append(heater_kw)
-            cells_kw = power_kw - heater_kw
-            air_c = self.air_c
-            temperature_c = warmth.after(self.temperature_c, air_c, cells_kw, drawn_kwh, heater_kw)
-            self._temperatures_c.append(temperature_c)
-            self._take_temperature(temperature_c, warmth)
-            self.air_c = next(self._coming_air_c, air_c)
+            heater_kw = self._heater_kw(request_kw, after_kwh) if self._may_heat else 0.0
+            self.temperature_c, limits = warmth.advance(
+                self.temperature_c, power_kw, drawn_kwh, heater_kw
+            )
+            if limits:
+                self._take_limits(limits)
         self._use.temperatures_c.append(self.temperature_c)
 
-    def _take_temperature(self, temperature_c: float, warmth: CellTemperature) -> None:
-        """Set the cells' temperature, and the limits that it brings."""
-        self.temperature_c = temperature_c
-        limits = warmth.limits(temperature_c)
-        self._retention, self._max_charge_kw, self._max_discharge_kw, frozen_soc = limits
-        if frozen_soc != self._frozen_soc:
-            self._frozen_soc = frozen_soc
+    def _take_limits(self, limits: Limits) -> None:
+        converter = self._converter
+        self._retention = limits.retention
+        converter.max_charge_kw = limits.max_charge_kw
+        converter.max_discharge_kw = limits.max_discharge_kw
+        self._may_heat = limits.may_heat
+        if limits.frozen_soc != self._frozen_soc:
+            self._frozen_soc = limits.frozen_soc
             self._set_floor()
 
     def _set_floor(self) -> None:
-        self._floor_kwh = max(self._floor_soc, self._frozen_soc) * self.capacity_kwh
+        floor_soc = self._floor_soc if self._floor_soc > self._frozen_soc else self._frozen_soc
+        self._converter.floor_kwh = floor_soc * self.capacity_kwh
 
     def recorded(self) -> dict[str, Floats]:
         """The built-in figures of `show` at the end of each tick so far, and the heater's kW."""
         records = {}
         if self._warmth:
-            records["temperature_c"] = np.array(self._temperatures_c)
-        if self._has_heater:
-            records["heater_kw"] = np.array(self._heater_kw)
+            records["temperature_c"] = np.array(self._warmth.temperatures_c)
+            if self.battery.heater_kw:
+                records["heater_kw"] = np.array(self._warmth.heater_record_kw)
         if self._wells:
-            records["unavailable_kwh"] = np.array(self._unavailable_kwh)
+            records["unavailable_kwh"] = np.array(self._wells.record_kwh)
         return records
 
     def age(self) -> None:
@@ -372,5 +244,4 @@ class BatteryState:
         self.stored_kwh *= capacity_kwh / self.capacity_kwh
         self.capacity_kwh = capacity_kwh
         self._set_floor()
-        self._ceiling_kwh = self.battery.max_soc * capacity_kwh
-        self._taper_from_kwh, self._taper_per_hour = self.battery.taper(capacity_kwh)
+        self._converter.resize(capacity_kwh)

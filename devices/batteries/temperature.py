@@ -1,13 +1,16 @@
 """The cells' temperature, and the limits that it sets."""
 
 import math
+from array import array
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from homewatt.core.arrays import Floats
+from homewatt.core.errors import InputError
+from homewatt.devices.batteries.ageing.fade import REFERENCE_C
 from homewatt.devices.batteries.chemistries import CHEMISTRIES
-from homewatt.devices.batteries.fade import REFERENCE_C
 
 if TYPE_CHECKING:
     from homewatt.devices.batteries.battery import Battery
@@ -27,6 +30,7 @@ class Limits(NamedTuple):
     max_charge_kw: float
     max_discharge_kw: float
     frozen_soc: float  # the charge below this level cannot be drawn until the cells warm up
+    may_heat: bool  # whether there is a heater, and the cold slows charging
 
 
 class CellTemperature:
@@ -50,7 +54,6 @@ class CellTemperature:
         self._battery = battery
         self._hours = step_hours
         self._thermal = CHEMISTRIES[battery.chemistry].thermal
-        self._heat_share = self._thermal.heat_share
         self._known: dict[int, Limits] = {}  # by the temperature in tenths of a degree
 
         self.decay = math.exp(-step_hours / LAG_HOURS)
@@ -64,26 +67,6 @@ class CellTemperature:
         if battery.min_charge_c is not None:
             self.warm_c = battery.min_charge_c + RAMP_K
 
-    def after(
-        self,
-        temperature_c: float,
-        air_c: float,
-        power_kw: float,
-        drawn_kwh: float,
-        heater_kw: float,
-    ) -> float:
-        """The temperature at the end of a tick.
-
-        In it, the battery took `power_kw` without its heater, and its cells gave `drawn_kwh`.
-        """
-        heat_kw = heater_kw
-        if drawn_kwh:
-            drawn_kw = drawn_kwh / self._hours
-            lost_kw = power_kw + drawn_kw
-            max_heat_kw = self._heat_share * abs(drawn_kw)
-            heat_kw += lost_kw if lost_kw < max_heat_kw else max_heat_kw
-        return air_c + (temperature_c - air_c) * self.decay + heat_kw * self.k_per_kw
-
     def limits(self, temperature_c: float) -> Limits:
         """The limits at this temperature, rounded down to a tenth of a degree.
 
@@ -95,17 +78,10 @@ class CellTemperature:
         return self._known[tenths]
 
     def limits_by_tick(self, temperatures_c: Floats) -> Floats:
-        """A row for each field of `Limits`, with an entry for each of these temperatures."""
+        """A row for each figure of `Limits`, with an entry for each of these temperatures."""
         tenths, places = np.unique(np.floor(temperatures_c * 10), return_inverse=True)
-        table = np.array([self.limits((tenth + 0.5) / 10) for tenth in tenths.tolist()])
+        table = np.array([self.limits((tenth + 0.5) / 10)[:4] for tenth in tenths.tolist()])
         return table[places].T
-
-    def heater_kw(self, temperature_c: float, air_c: float) -> float:
-        """The heater's power that would bring the cells to `warm_c` in this tick, if it can."""
-        unheated_c = air_c + (temperature_c - air_c) * self.decay
-        if unheated_c >= self.warm_c or not self.k_per_kw:
-            return 0.0
-        return min((self.warm_c - unheated_c) / self.k_per_kw, self._battery.heater_kw)
 
     def at_rest_c(self, temperature_c: float, air_c: Floats) -> Floats:
         """The temperature at each tick's start, of cells that begin at `temperature_c` and rest."""
@@ -133,4 +109,62 @@ class CellTemperature:
             max_charge_kw=max_charge_kw,
             max_discharge_kw=hot_share * usable_share * battery.power_kw,
             frozen_soc=1 - usable_share,
+            may_heat=bool(battery.heater_kw) and temperature_c < self.warm_c,
         )
+
+
+class WarmingCells(CellTemperature):
+    """`CellTemperature` through a run: the air that it follows, and the record of each tick."""
+
+    def __init__(self, battery: "Battery", step_hours: float) -> None:
+        super().__init__(battery, step_hours)
+        self.air_c = battery.temperature_c
+        """The air's temperature in the present tick."""
+        self.temperatures_c = array("d")
+        self.heater_record_kw = array("d")
+        self._coming_air_c: Iterator[float] | None = None
+        self._heat_share = self._thermal.heat_share
+        self._tenths: int | None = None  # the temperature for which limits were last given
+
+    def follow(self, air_c: Iterable[float]) -> None:
+        """Take the air's temperature in this tick and the coming ones. The last one holds."""
+        self._coming_air_c = iter(air_c)
+        self.air_c = next(self._coming_air_c)
+        self._tenths = None
+
+    def heater_kw(self, temperature_c: float) -> float:
+        """The heater's power that would bring the cells to `warm_c` in this tick, if it can."""
+        unheated_c = self.air_c + (temperature_c - self.air_c) * self.decay
+        if unheated_c >= self.warm_c or not self.k_per_kw:
+            return 0.0
+        return min((self.warm_c - unheated_c) / self.k_per_kw, self._battery.heater_kw)
+
+    def advance(
+        self, temperature_c: float, power_kw: float, drawn_kwh: float, heater_kw: float
+    ) -> tuple[float, Limits | None]:
+        """Run a tick in which the battery took `power_kw`, and its cells gave `drawn_kwh`.
+
+        Returns the temperature at its end, and the limits if they have changed.
+        """
+        if self._coming_air_c is None:
+            raise InputError(
+                "this battery's ambient_c is no number, so it needs a scenario. To step it by "
+                "itself, give its state the temperatures with follow_air."
+            )
+        heat_kw = heater_kw
+        if drawn_kwh:
+            drawn_kw = drawn_kwh / self._hours
+            lost_kw = power_kw - heater_kw + drawn_kw
+            max_heat_kw = self._heat_share * abs(drawn_kw)
+            heat_kw += lost_kw if lost_kw < max_heat_kw else max_heat_kw
+        air_c = self.air_c
+        temperature_c = air_c + (temperature_c - air_c) * self.decay + heat_kw * self.k_per_kw
+
+        self.temperatures_c.append(temperature_c)
+        self.heater_record_kw.append(heater_kw)
+        self.air_c = next(self._coming_air_c, air_c)
+        tenths = math.floor(temperature_c * 10)
+        if tenths == self._tenths:
+            return temperature_c, None
+        self._tenths = tenths
+        return temperature_c, self._known.get(tenths) or self.limits(temperature_c)

@@ -1,6 +1,7 @@
 """Charge that a fast discharge makes unavailable, and that rest brings back."""
 
 import math
+from array import array
 from typing import NamedTuple
 
 RATED_HOURS = 20  # capacity is rated at the current that empties the cells in this time
@@ -44,6 +45,8 @@ class Wells:
     def __init__(self, kinetics: Kinetics, step_hours: float) -> None:
         self.unavailable_kwh = 0.0
         """U. It is negative after a charge, until the wells are level again."""
+        self.record_kwh = array("d")
+        """U at the end of each tick so far."""
         self._decay = math.exp(-kinetics.rate_per_hour * step_hours)
         self._lag_hours = _lag_hours(kinetics, step_hours)
         self._hours = step_hours
@@ -58,11 +61,11 @@ class Wells:
         level_kwh = stored_kwh - self._decay * self.unavailable_kwh
         return (level_kwh + self._spare_share * capacity_kwh) / (self._hours + self._lag_hours)
 
-    def advance(self, drawn_kwh: float) -> float:
-        """Run a tick in which the cells gave `drawn_kwh`, or took its negative. Returns U."""
+    def advance(self, drawn_kwh: float) -> None:
+        """Run a tick in which the cells gave `drawn_kwh`, or took its negative."""
         lag_kwh = self._lag_hours * drawn_kwh / self._hours
         self.unavailable_kwh = self._decay * self.unavailable_kwh + lag_kwh
-        return self.unavailable_kwh
+        self.record_kwh.append(self.unavailable_kwh)
 
 
 def _lag_hours(kinetics: Kinetics, hours: float) -> float:

@@ -11,7 +11,7 @@ from homewatt.core.field_types import Efficiency, NonNegative, Number, OneOrMore
 from homewatt.core.schedule import Schedule
 from homewatt.core.settings import Settings
 from homewatt.core.timeline import Timeline
-from homewatt.devices.batteries.fade import ZERO_C_IN_KELVIN
+from homewatt.devices.batteries.ageing.fade import ZERO_C_IN_KELVIN
 from homewatt.devices.readings import NumberOrSeries, OptionalNumberOrSeries, resample_setting
 
 _MIN_LIFT_K = 5.0  # Carnot's COP has no limit as the lift falls

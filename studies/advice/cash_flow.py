@@ -27,7 +27,7 @@ from typing import NamedTuple
 import numpy as np
 
 from homewatt.core.arrays import Floats
-from homewatt.devices.batteries.fade import Fade
+from homewatt.devices.batteries.ageing.fade import Fade
 from homewatt.engine.offers import Assumptions, Offer
 from homewatt.studies.advice.default_offers import battery_share
 from homewatt.studies.advice.first_year import FirstYear

@@ -9,7 +9,7 @@ import pandas as pd
 
 from homewatt.controllers.rules import SelfConsumption
 from homewatt.core.errors import InputError, InputWarning
-from homewatt.devices.batteries.fade import Use
+from homewatt.devices.batteries.ageing.fade import Use
 from homewatt.devices.profiles.profile import Combined, Measured, Profile, Scaled
 from homewatt.engine.offers import Offer
 from homewatt.engine.results.result import Result

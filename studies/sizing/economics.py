@@ -18,8 +18,8 @@ replacement, and puts it near the limit of Eq 38 over many years.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from homewatt.devices.batteries.fade import Ageing, Fade, Use
-from homewatt.devices.batteries.stated_lives import END_OF_LIFE_LOSS
+from homewatt.devices.batteries.ageing.fade import Ageing, Fade, Use
+from homewatt.devices.batteries.ageing.stated_lives import END_OF_LIFE_LOSS
 from homewatt.engine.sizing_settings import Sizing
 from homewatt.studies.sizing.tables import CHEMISTRIES, DRAWN, SAVING, SEASONS, SeasonTable, axis_of
 

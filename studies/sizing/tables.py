@@ -13,8 +13,8 @@ import numpy as np
 
 from homewatt.core.arrays import Floats, Mask
 from homewatt.core.schedule import Schedule
+from homewatt.devices.batteries.ageing.fade import Ageing, Fade, Use
 from homewatt.devices.batteries.battery import Battery
-from homewatt.devices.batteries.fade import Ageing, Fade, Use
 from homewatt.engine.battery_air import air_c_of
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.sizing_settings import TODAYS_CHEMISTRIES

@@ -4,8 +4,8 @@ import pytest
 from support.homes import Script, steady
 
 import homewatt as hw
-from homewatt.devices.batteries.ageing import LiIonAgeing, chemistry_ageing
-from homewatt.devices.batteries.fade import Fade, Use
+from homewatt.devices.batteries.ageing.choice import LiIonAgeing, chemistry_ageing
+from homewatt.devices.batteries.ageing.fade import Fade, Use
 
 
 def loss_after(days, daily_requests=(0,) * 24, **battery):

@@ -9,7 +9,7 @@ from support.command import homewatt, homewatt_json
 from support.homes import FIVE_PERIODS, TOU, hundredths, sunny_home
 
 import homewatt as hw
-from homewatt.devices.batteries.ageing import LiIonAgeing, ThroughputAgeing, chemistry_ageing
+from homewatt.devices.batteries.ageing.choice import LiIonAgeing, ThroughputAgeing, chemistry_ageing
 from homewatt.studies.sizing.economics import BankDesign, appraise, cost_of, volume_of
 from homewatt.studies.sizing.sampling import Sample
 from homewatt.studies.sizing.search import LIMITS, candidates, most_profitable, search

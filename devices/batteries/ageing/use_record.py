@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from homewatt.devices.batteries.fade import Use
-from homewatt.devices.batteries.rainflow import Rainflow
+from homewatt.devices.batteries.ageing.fade import Use
+from homewatt.devices.batteries.ageing.rainflow import Rainflow
 
 
 class UseRecord:
@@ -22,7 +22,7 @@ class UseRecord:
         soc = np.array(self.stored_kwh) / capacity_kwh
         soc_mean = float(soc.sum()) / len(soc)
         soc_mean_square = float(soc @ soc) / len(soc)
-        if self.temperatures_c and min(self.temperatures_c) < max(self.temperatures_c):
+        if self.temperatures_c and self.temperatures_c.count(temperature_c) < len(soc):
             temperature_c = sum(self.temperatures_c) / len(self.temperatures_c)
         return Use(
             days=len(soc) * self._step_hours / 24,

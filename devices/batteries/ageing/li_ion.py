@@ -2,8 +2,8 @@
 
 import math
 
-from homewatt.devices.batteries.fade import REFERENCE_C, ZERO_C_IN_KELVIN, Fade, Use
-from homewatt.devices.batteries.stated_lives import COLDEST_C
+from homewatt.devices.batteries.ageing.fade import REFERENCE_C, ZERO_C_IN_KELVIN, Fade, Use
+from homewatt.devices.batteries.ageing.stated_lives import COLDEST_C
 
 # The constants of Millner's model.
 _K_CO = 3.66e-5  # the damage of one full cycle at 25 °C

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from homewatt.devices.batteries.fade import DAYS_PER_YEAR, REFERENCE_C, Ageing, Fade, Use
+from homewatt.devices.batteries.ageing.fade import DAYS_PER_YEAR, REFERENCE_C, Ageing, Fade, Use
 
 END_OF_LIFE_LOSS = 0.2  # a battery's life ends when this share of its capacity is gone
 COLDEST_C = 15.0  # colder cells last no longer: rules of thumb for heat do not hold in the cold

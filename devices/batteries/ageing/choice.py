@@ -3,16 +3,16 @@
 import math
 from typing import TYPE_CHECKING
 
-from homewatt.devices.batteries.chemistries import CHEMISTRIES
-from homewatt.devices.batteries.fade import Ageing
-from homewatt.devices.batteries.lithium_ageing import (
+from homewatt.devices.batteries.ageing.fade import Ageing
+from homewatt.devices.batteries.ageing.li_ion import LiIonAgeing
+from homewatt.devices.batteries.ageing.lithium import (
     FieldAgeing,
     LfpAgeing,
     NmcAgeing,
     PowerLawAgeing,
 )
-from homewatt.devices.batteries.paper_ageing import LiIonAgeing
-from homewatt.devices.batteries.stated_lives import OneLifeStated, StatedLives
+from homewatt.devices.batteries.ageing.stated_lives import OneLifeStated, StatedLives
+from homewatt.devices.batteries.chemistries import CHEMISTRIES
 
 if TYPE_CHECKING:
     from homewatt.devices.batteries.battery import Battery

@@ -15,7 +15,13 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from homewatt.devices.batteries.fade import DAYS_PER_YEAR, ZERO_C_IN_KELVIN, Fade, SummedFade, Use
+from homewatt.devices.batteries.ageing.fade import (
+    DAYS_PER_YEAR,
+    ZERO_C_IN_KELVIN,
+    Fade,
+    SummedFade,
+    Use,
+)
 
 _COLDEST_C = 10.0  # colder cells age no slower, since the tests of LFP end here
 # A home's battery in the middle of its life, for `FieldAgeing`.
