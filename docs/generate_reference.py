@@ -40,7 +40,12 @@ from homewatt.scenarios.tables.tariff import PriceFile
 from homewatt.tariffs.terms import Terms
 
 NOTICE = "<!-- Written by docs/generate_reference.py. Change the docstrings, and run it again. -->"
-PYTHON_ONLY = {(hw.Scenario, "devices"), (hw.Scenario, "flexible_load")}
+PYTHON_ONLY = {
+    (hw.Scenario, "devices"),
+    (hw.Scenario, "flexible_load"),
+    (hw.Tariff, "charges"),
+    (hw.OtherTariff, "charges"),
+}
 TABLES: dict[str, type[Settings]] = {
     "Top level": hw.Scenario,
     "Any data file": FileSource,
@@ -126,6 +131,7 @@ TOPICS = {
         "core.timeline",
     ),
     "Writing a device": ("devices.device", "devices.store"),
+    "Writing a charge": ("tariffs.own_charge",),
     "Built-in controllers, and the papers' models": ("controllers",),
     "Forecasters": (
         "forecasters",

@@ -102,6 +102,10 @@ from .studies.sizing.sizing import SizingResult as SizingResult
 from .studies.sizing.sizing import size as size
 from .studies.sweeps.sweeping import sweep as sweep
 from .studies.workers import cluster as cluster
+from .tariffs.own_charge import BillingMonth as BillingMonth
+from .tariffs.own_charge import Charge as Charge
+from .tariffs.own_charge import EnergyPrice as EnergyPrice
+from .tariffs.own_charge import PeakPrice as PeakPrice
 from .tariffs.prices import PriceSeries as PriceSeries
 from .tariffs.prices import PriceTable as PriceTable
 from .tariffs.tariff import CapacitySteps as CapacitySteps

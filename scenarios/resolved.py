@@ -60,6 +60,7 @@ def settings_of(scenario: Scenario) -> tuple[dict[str, Any], pd.DataFrame]:
     if scenario.inverter:
         document["inverter"] = to_toml(scenario.inverter)
     document["tariff"] = to_toml(scenario.tariff)
+    del document["tariff"]["charges"]  # they are code, so the heading names them
     document["forecast"] = write_forecasts(scenario.forecast, data_timeline, DATA_FILE, columns)
     if scenario.carbon:
         document["carbon"] = to_toml(scenario.carbon)
@@ -129,6 +130,7 @@ def _heading(scenario: Scenario) -> str:
     for battery in scenario.batteries:
         if not type(battery).__module__.startswith("homewatt."):
             python_parts.append(battery)
+    python_parts += scenario.tariff.charges
 
     heading = "# The scenario of the run stored here, with every default filled in.\n"
     if python_parts:

@@ -52,14 +52,14 @@ class Comparison:
     def score(self, name: str) -> float | None:
         """The saving in cost of the run called `name`, as a share of perfect foresight's.
 
-        None if perfect foresight saves nothing, or failed to plan.
+        None if perfect foresight saves nothing, failed to plan, or does not see a `Charge`.
         """
         return self.score_of(self.results[name])
 
     def score_of(self, result: Result) -> float | None:
         """Like `score`, for any run of the same scenario."""
         best = self.perfect_foresight.summary
-        if best.failed_plans:
+        if best.failed_plans or self.perfect_foresight.scenario.inputs.rates.terms.unseen_charges:
             return None
         return score_from_savings(
             result.summary.cost_savings, best.cost_savings, best.cost_without_battery
@@ -144,6 +144,8 @@ def _what_foresight_misses(scenario: Scenario) -> list[str]:
         if not isinstance(device, PlannedDevice):
             name = getattr(device, "name", type(device).__name__)
             reasons.append(f"it cannot drive the device {name}, which is no PlannedDevice")
+    for name in scenario.inputs.rates.terms.unseen_charges:
+        reasons.append(f"it does not see what the charge {name!r} bills")
     if scenario.flexible_load.is_flexible:
         reasons.append("it does not move the flexible load")
     prices_carbon = scenario.carbon and scenario.carbon.price_per_tonne

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from homewatt.controllers.built_in import BUILT_IN
 from homewatt.controllers.registry import controller_class, make_controller, parameters_of
-from homewatt.core.errors import InputError, suggest, warn
+from homewatt.core.errors import InputError, UnplannedWarning, listed, suggest, warn
 from homewatt.core.plugins import installed
 from homewatt.core.settings import SettingError
 from homewatt.engine.control.controller import Controller
@@ -100,6 +100,8 @@ def run(
     simulation = Simulation(scenario, controller, progress)
     if warns:
         simulation.loop.warn_of_unplanned()
+        if type(controller).plan is not Controller.plan:
+            warn_of_unseen_charges(scenario)
     result = simulation.run()
     kind = type(controller)
     if controller.name in BUILT_IN and controller_class(controller.name) is kind:
@@ -108,6 +110,18 @@ def run(
     else:
         settings = ControllerSettings(name=f"{USER_CONTROLLER_PREFIX}{controller.name}")
     return replace(result, scenario=scenario.model_copy(update={"controller": settings}))
+
+
+def warn_of_unseen_charges(scenario: Scenario) -> None:
+    """Warn of the user's own charges that bill something which no planner is shown."""
+    names = scenario.inputs.rates.terms.unseen_charges
+    if names:
+        warn(
+            f"planners do not see what {listed([repr(name) for name in names])} bills, which the "
+            "run still counts. For a plan that covers a charge, state all of it in its method "
+            "prices.",
+            UnplannedWarning,
+        )
 
 
 def named_controller(settings: ControllerSettings) -> str | None:

@@ -8,4 +8,7 @@ Start with `tariff.py`, and then `rates.py`. A tariff passes through three forms
 
 A month's bill is its energy at each tick's price, plus the lines in `charges/`. `settlement.py`
 then carries credit over and applies minimum charges. docs/tariffs.md explains the rules.
+
+A user's own charge is in `own_charge.py`. `own_settings.py` checks it as a setting, `own_lines.py`
+bills it, and `charges/own_prices.py` shows its prices to the planners.
 """

@@ -10,8 +10,11 @@ from homewatt.core.errors import InputError
 from homewatt.core.timeline import Timeline
 from homewatt.tariffs.build_charges import build_charges, settling_months
 from homewatt.tariffs.charges.basic_charges import days_covered, monthly_kwh
+from homewatt.tariffs.charges.charge import Charge
 from homewatt.tariffs.charges.demand import Intervals
 from homewatt.tariffs.metering import CARRIES_MONEY
+from homewatt.tariffs.own_charge import PeakPrice
+from homewatt.tariffs.own_lines import OwnLine, own_line
 from homewatt.tariffs.periods import stated_export_prices, tariff_prices, tick_periods
 from homewatt.tariffs.plausibility import warn_if_implausible
 from homewatt.tariffs.prices import TickPrices
@@ -30,6 +33,7 @@ class Rates:
     terms: Terms
     # Under "buy_all_sell_all": the PV, which is sold on a meter of its own.
     sold_pv_kw: Floats | None = None
+    own_lines: tuple[OwnLine, ...] = ()  # the user's charges; `terms` has only their prices
 
     @property
     def sold_pv_income(self) -> float:
@@ -41,7 +45,8 @@ class Rates:
     def bill(self, grid_kw: Floats) -> pd.DataFrame:
         """A row for each month and a column for each charge. Export earns, so it is negative."""
         timeline = self.timeline
-        columns = self.terms.bill(grid_kw, self.imports.price, self.exports.price, timeline)
+        own = {line.name: line.monthly(grid_kw, timeline) for line in self.own_lines}
+        columns = self.terms.bill(grid_kw, self.imports.price, self.exports.price, timeline, own)
         if self.sold_pv_kw is not None:
             columns["PV sold"] = 0.0 - monthly_kwh(self.sold_pv_kw * self.exports.price, timeline)
         months = timeline.month[timeline.month_starts].astype("datetime64[M]").astype(str)
@@ -59,25 +64,41 @@ def build_rates(tariff: Tariff, timeline: Timeline, pv_kw: Floats | None = None)
     imports = tariff_prices(tariff, "import_price", timeline)
     exports = tariff_prices(tariff, "export_price", timeline)
     names = tuple(period.name or f"period {i}" for i, period in enumerate(tariff.periods, start=1))
+    built_in = tuple(build_charges(tariff, names, timeline))
+    own_lines = tuple(own_line(charge, timeline) for charge in tariff.charges)
+    own_prices = [part for line in own_lines for part in line.planned]
     terms = Terms(
         currency=tariff.currency,
         period_names=("base", *names),
         period=tick_periods(tariff, timeline),
-        charges=tuple(build_charges(tariff, names, timeline)),
+        charges=(*built_in, *own_prices),
         publication_ticks=read_only(np.union1d(imports.known_at, exports.known_at)),
         carry_over=_carry_over(tariff, imports.price, timeline),
         minimum=_minimum(tariff, timeline),
-        demand_intervals=Intervals(tariff.demand_interval_minutes),
+        demand_intervals=_demand_intervals(tariff, built_in, own_lines),
+        unseen_charges=tuple(line.name for line in own_lines if not line.is_seen),
     )
-    warn_if_implausible(tariff, timeline, terms.charges_peaks)
+    warn_if_implausible(tariff, timeline, any(charge.on_peaks for charge in built_in))
     if tariff.metering != "buy_all_sell_all":
-        return Rates(timeline, imports, exports, terms)
+        return Rates(timeline, imports, exports, terms, own_lines=own_lines)
     if pv_kw is None:
         raise InputError(
             'metering = "buy_all_sell_all" bills the PV apart from the home. Pass pv_kw.'
         )
     sold_pv_kw = read_only(pv_kw[-timeline.ticks :].clip(0))
-    return Rates(timeline, imports, exports, terms, sold_pv_kw)
+    return Rates(timeline, imports, exports, terms, sold_pv_kw, own_lines)
+
+
+def _demand_intervals(
+    tariff: Tariff, built_in: tuple[Charge, ...], own_lines: tuple[OwnLine, ...]
+) -> Intervals:
+    """The intervals in which planners follow peaks: the tariff's, or else a user's charge's."""
+    if not any(charge.on_peaks for charge in built_in):
+        for line in own_lines:
+            for price in line.prices:
+                if isinstance(price, PeakPrice):
+                    return Intervals(price.interval_minutes)
+    return Intervals(tariff.demand_interval_minutes)
 
 
 def _carry_over(tariff: Tariff, import_price: Floats, timeline: Timeline) -> CarryOver | None:

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from homewatt.core.arrays import Floats
 from homewatt.core.errors import InputError
@@ -14,6 +14,8 @@ from homewatt.core.schedule import Schedule
 from homewatt.core.settings import Settings
 from homewatt.core.timeline import MINUTES_PER_DAY
 from homewatt.tariffs.metering import BY_PERIOD, Metering
+from homewatt.tariffs.own_charge import Charge
+from homewatt.tariffs.own_settings import checked_charges, for_share_of_month
 from homewatt.tariffs.prices import OptionalPrice, Price, PriceSeries
 from homewatt.tariffs.public_holidays import Holidays
 from homewatt.tariffs.tiers import BaselineCredit, DemandTier, Ratchet, Tier
@@ -252,6 +254,8 @@ class Tariff(_Tiered):
     """Under `net_metering_kwh`, a surplus stays in its period, or goes to the one that takes over
     most of its hours. Given some hours, it instead follows the first of them that its period holds
     on a weekday, and lapses if there is none."""
+    charges: Annotated[OneOrMore[Charge], BeforeValidator(checked_charges)] = default(())
+    """Charges of your own, in Python only (docs/tariffs.md)."""
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -273,13 +277,16 @@ class Tariff(_Tiered):
 
         Demand prices, capacity fees and the tiers' monthly kWh thresholds are multiplied by
         `share`. Fixed and minimum charges are left as they are, since a part of a month already
-        pays only its share of them.
+        pays only its share of them. Your own `charges` are billed by their prices, scaled alike.
         """
         periods = [period.replace(**period._scaled_keys(share)) for period in self.periods]
         steps = self.capacity_steps
         if steps:
             steps = steps.replace(fee=[fee * share for fee in steps.fee])
-        return self.replace(**self._scaled_keys(share), periods=periods, capacity_steps=steps)
+        charges = [for_share_of_month(charge, share) for charge in self.charges]
+        return self.replace(
+            **self._scaled_keys(share), periods=periods, capacity_steps=steps, charges=charges
+        )
 
     @property
     def price_series(self) -> list[PriceSeries]:

@@ -1,5 +1,6 @@
 """A tariff's charges and rules of settlement, and how they add up to a bill."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -43,6 +44,8 @@ class Terms:
     demand_intervals: Intervals = EACH_TICK
     """The intervals over which import is averaged for charges on peaks. By default each tick is
     one."""
+    unseen_charges: tuple[str, ...] = ()
+    """The names of the user's own charges that bill something else than `charges` says."""
 
     @property
     def demand_charges(self) -> list[DemandCharge]:
@@ -88,9 +91,14 @@ class Terms:
         return bool(self.carry_over or self.minimum)
 
     def bill(
-        self, grid_kw: Floats, import_price: Floats, export_price: Floats, timeline: Timeline
+        self,
+        grid_kw: Floats,
+        import_price: Floats,
+        export_price: Floats,
+        timeline: Timeline,
+        own_lines: Mapping[str, Floats] | None = None,
     ) -> dict[str, Floats]:
-        """Each line of the bill, by month."""
+        """Each line of the bill, by month. `own_lines` are what the user's charges truly bill."""
         hourly_costs = {
             "import": np.maximum(grid_kw, 0.0) * import_price,
             "export": np.minimum(grid_kw, 0.0) * export_price,
@@ -103,6 +111,7 @@ class Terms:
             charge_lines = charge.lines(grid_kw, timeline)
             for name, amounts in zip(charge.line_names, charge_lines, strict=True):
                 lines[name] = lines.get(name, 0.0) + amounts
+        lines.update(own_lines or {})
         return self._settled(lines, monthly_kwh(grid_kw, timeline))
 
     def worth(

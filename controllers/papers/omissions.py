@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from homewatt.engine.control.observation import Site
 from homewatt.tariffs.charges.basic_charges import BaselineCharge, NonBypassableCharge
+from homewatt.tariffs.charges.own_prices import DailyPeakCharge, EnergyCharge
 
 
 def omissions(
@@ -23,6 +24,7 @@ def omissions(
         battery.taper_soc < 1 or battery.max_charge_kw < battery.power_kw for battery in batteries
     )
     has_non_bypassable = any(isinstance(charge, NonBypassableCharge) for charge in tariff.charges)
+    own_prices = [c for c in tariff.charges if isinstance(c, EnergyCharge | DailyPeakCharge)]
     features = {
         "vehicles": site.vehicles,
         **{f"the device {name}": True for name in site.planned_device_names},
@@ -40,5 +42,6 @@ def omissions(
         "non-bypassable charges": has_non_bypassable,
         "a baseline credit": any(isinstance(charge, BaselineCharge) for charge in tariff.charges),
         "a minimum bill": tariff.minimum,
+        **{f"the charge {charge.name!r}": True for charge in own_prices},
     }
     return (phrase for phrase, is_present in features.items() if is_present)

@@ -108,7 +108,9 @@ def bound_caveats(comparison: Comparison) -> Iterator[str]:
     """A sentence, if perfect foresight can be beaten in this comparison."""
     reasons = comparison.no_bound_because
     if reasons:
-        yield f"perfect_foresight is no bound here, so a score can pass 1: {'; '.join(reasons)}."
+        terms = comparison.perfect_foresight.scenario.inputs.rates.terms
+        outcome = "there are no scores" if terms.unseen_charges else "a score can pass 1"
+        yield f"perfect_foresight is no bound here, so {outcome}: {'; '.join(reasons)}."
 
 
 def caveats(name: str, result: Result) -> Iterator[str]:

@@ -29,6 +29,12 @@ def read_tariff(tariff: dict[str, Any], sources: Sources, has_pv: bool = True) -
 
     Without `has_pv`, a URDB rate gives no warnings about its rule for export.
     """
+    if "charges" in tariff:
+        raise SettingError(
+            ("charges",),
+            "a charge of your own is code, which a scenario file never names. Remove the key, and "
+            "add the charge in Python, as in tariff.replace(charges=[MyCharge()]).",
+        )
     if "urdb" in tariff:
         for key in ("import_price", "period", "tiers"):
             if key in tariff:

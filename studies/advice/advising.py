@@ -65,9 +65,9 @@ def advise(
     charge on peaks.
 
     `workers` is the number of processes. By default a large job gets one for each core, and a small
-    job runs in this process, as does any home with a `Device` of your own. `progress` is called
-    with a description and the share of the work that is done, 0 to 1. An exception that it raises
-    cancels the work. Returns the `Advice`.
+    job runs in this process, as does any home with a `Device` or a `Charge` of your own. `progress`
+    is called with a description and the share of the work that is done, 0 to 1. An exception that
+    it raises cancels the work. Returns the `Advice`.
     """
     assumptions = scenario.advice
     offers = list(scenario.offers)
@@ -155,8 +155,9 @@ def _first_years(cases: Sequence[Case], workers: int | None) -> Iterator[FirstYe
         if case.home.batteries or (case.offer and case.offer.batteries)
     )
     is_small = workers is None and ticks < _MIN_PARALLEL_TICKS
-    has_user_devices = any(case.home.devices for case in cases)
-    if workers in (0, 1) or is_small or has_user_devices:
+    # Another process may be unable to import the user's classes.
+    has_user_code = any(case.home.devices or case.tariff.charges for case in cases)
+    if workers in (0, 1) or is_small or has_user_code:
         return map(first_year, cases)
     from joblib import Parallel, delayed
 

@@ -14,7 +14,7 @@ from homewatt.engine.scenario import Scenario
 from homewatt.engine.sizing_settings import SizedChemistry, Sizing
 from homewatt.engine.unused_settings import unused_in_sizing, warn_of
 from homewatt.studies.findings import NamedProgress, with_progress
-from homewatt.studies.running import ControllerChoice, controller_for
+from homewatt.studies.running import ControllerChoice, controller_for, warn_of_unseen_charges
 from homewatt.studies.sizing.closed_loop import appraise_in_closed_loop
 from homewatt.studies.sizing.economics import Design, appraise
 from homewatt.studies.sizing.sampling import Sample
@@ -98,6 +98,7 @@ def size(
         controller = controller_for(controller, scenario.controller)  # a bad name fails early
     max_kwh = _max_capacities_kwh(scenario)
     warn_of(unused_in_sizing(scenario))
+    warn_of_unseen_charges(scenario)
     _warn_of_unused_prices(scenario.sizing, chemistries_of(scenario))
     if not max_kwh:
         return SizingResult(
@@ -109,7 +110,7 @@ def size(
 
     # Under prices on energy alone the compiled solver plans, so a table can afford more.
     is_compiled = scenario.inputs.rates.terms.prices_energy_only
-    sample = Sample(scenario, _COMPILED_TICKS if is_compiled else _ONE_BANK_TICKS)
+    sample = _sample(scenario, _COMPILED_TICKS if is_compiled else _ONE_BANK_TICKS)
     intervals = 8 if is_compiled else 5
     tables: _Tables = {}
     for chemistry, kwh in max_kwh.items():
@@ -133,6 +134,13 @@ def size(
         controller=checker.name,
         sampled=not sample.is_whole_run,
     )
+
+
+def _sample(scenario: Scenario, max_ticks: int) -> Sample:
+    """A charge that only its own code can bill cannot be scaled to a few days, so all are used."""
+    if scenario.inputs.rates.terms.unseen_charges:
+        return Sample(scenario, scenario.timeline.ticks)
+    return Sample(scenario, max_ticks)
 
 
 def _max_capacities_kwh(scenario: Scenario) -> dict[str, float]:
@@ -181,7 +189,7 @@ def _pair_table(
     To correct for the choice of days, each entry is multiplied by what its two banks achieve apart
     in their own `tables`, over what they achieve apart on those days.
     """
-    sample = Sample(scenario, _TWO_BANK_TICKS)
+    sample = _sample(scenario, _TWO_BANK_TICKS)
     axes = [_axis(max_kwh[chemistry], 4) for chemistry in CHEMISTRIES]
     entries = map_tasks("both banks", sample.figures, product(*axes), progress)
     table = _table(scenario, axes, entries)

@@ -157,3 +157,22 @@ def test_a_controller_cannot_change_the_record():
     pd.testing.assert_frame_equal(
         hw.simulate(scenario, Vandal()).ticks, hw.simulate(scenario, "idle").ticks
     )
+
+
+def test_a_users_charge_does_not_lead_to_the_future():
+    class Knowing(hw.Charge):
+        def __init__(self):
+            self.table = np.array([np.ones(144), np.full(144, SECRET)])
+
+        def prices(self, timeline):
+            return [hw.EnergyPrice(per_kwh=self.table[0]), hw.PeakPrice(per_kw=1)]
+
+        def bill(self, month):
+            self.remembered_kw = month.grid_kw
+            return super().bill(month)
+
+    scenario = changed_after(36, True, charges=[Knowing()])
+    hw.simulate(scenario, "idle")
+    spy = Spy()
+    hw.simulate(scenario, spy)
+    assert not spy.found
