@@ -1,12 +1,16 @@
 """Hypothesis strategies for tariffs."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
+from homewatt.core.timeline import Timeline
 from homewatt.tariffs.metering import BY_PERIOD, Metering
+from homewatt.tariffs.own_charge import Charge, EnergyPrice, PeakPrice
 from homewatt.tariffs.prices import PriceSeries, PriceTable
 from homewatt.tariffs.tariff import CapacitySteps, Period, Tariff
 from homewatt.tariffs.tiers import BaselineCredit, DemandTier, Ratchet, Tier
@@ -35,6 +39,36 @@ _OTHER_CHARGES: Keys = {
         BaselineCredit, price=hundredths(0, 0.05), kwh_per_day=hundredths(1, 30)
     ),
 }
+_OWN_PRICES = st.one_of(
+    st.builds(
+        EnergyPrice, per_kwh=hundredths(-0.2, 0.4), flow=st.sampled_from(["import", "export"])
+    ),
+    st.builds(EnergyPrice, per_kwh=_PRICE, above_kw=hundredths(0.5, 4)),
+    st.builds(
+        EnergyPrice,
+        per_kwh=_PRICE,
+        flow=st.sampled_from(["import", "export"]),
+        above_kwh=hundredths(1, 30),
+    ),
+    st.builds(
+        PeakPrice,
+        per_kw=_DEMAND_PRICE,
+        each=st.sampled_from(["month", "day"]),
+        above_kw=st.sampled_from([0.0, 1.5]),
+        interval_minutes=st.sampled_from([None, 120]),
+    ),
+)
+
+
+@dataclass
+class OwnCharge(Charge):
+    """A user's charge: one price, which applies from an hour of each day until midnight."""
+
+    price: EnergyPrice | PeakPrice
+    from_hour: int
+
+    def prices(self, timeline: Timeline) -> Sequence[EnergyPrice | PeakPrice]:
+        return [replace(self.price, where=timeline.minute_of_day >= 60 * self.from_hour)]
 
 
 @st.composite
@@ -50,6 +84,8 @@ def tariffs(draw: st.DrawFn, times: pd.DatetimeIndex) -> Tariff:
     if draw(chance(4)):
         keys |= draw(_peak_charges())
     keys |= draw(some_of(_OTHER_CHARGES, one_in=12))
+    if draw(chance(8)):
+        keys["charges"] = OwnCharge(draw(_OWN_PRICES), draw(st.sampled_from([0, 12, 17])))
 
     last_date = times[-1].date()
     calendar: Keys = {

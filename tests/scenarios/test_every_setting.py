@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.own_charges import peak
 from support.setting_cases import (
     BACKWARDS,
     HOUR,
@@ -242,6 +243,7 @@ CASES = {
         periods=hw.Period(hours="17:00-20:00", import_price=0.5),
         capacity_steps=STEPS,
         non_bypassable_price=0.03,
+        charges=peak(per_kw=1),
         baseline_credit=BASELINE,
         tiers=tier(above_kwh=10),
         demand_tiers=DEMAND_TIER,
