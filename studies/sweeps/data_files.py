@@ -31,9 +31,9 @@ class DataFiles:
                 self._weather[file] = error
         return bundle.document
 
-    def contents(self, bundle: ScenarioBundle) -> dict[str, bytes | InputError]:
+    def contents(self, files: dict[str, Path]) -> dict[str, bytes | InputError]:
         """The bytes of each of a scenario's files, or why there are none, by its name there."""
-        return {name: self._checked_content(path) for name, path in bundle.files.items()}
+        return {name: self._checked_content(path) for name, path in files.items()}
 
     def _checked_content(self, path: Path) -> bytes | InputError:
         """A file is hashed as the sweep begins, and may be read again hours later."""

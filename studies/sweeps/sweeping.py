@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from homewatt.core.errors import InputError, InputWarning, warn
+from homewatt.engine.scenario import Scenario
 from homewatt.studies.findings import NamedProgress
 from homewatt.studies.running import simulate
-from homewatt.studies.sweeps.combinations import Combinations, ControllerChoice, Run
+from homewatt.studies.sweeps.combinations import Combinations, ControllerChoice, Run, ScenarioChoice
 from homewatt.studies.sweeps.data_files import DataFiles
 from homewatt.studies.sweeps.fingerprints import source_digest
 from homewatt.studies.sweeps.folder import Outcome, SweepFolder
-from homewatt.studies.sweeps.table import flattened, sweep_table
+from homewatt.studies.sweeps.table import UNSEEN, flattened, sweep_table
 from homewatt.studies.workers import WorkerLost, as_finished
 
 _MAX_WARNINGS = 5
@@ -30,7 +31,7 @@ class _Job(NamedTuple):
 
 
 def sweep(
-    scenarios: Sequence[str | PathLike[str]] | str | PathLike[str],
+    scenarios: Sequence[ScenarioChoice] | Mapping[str, ScenarioChoice] | ScenarioChoice,
     out: str | PathLike[str],
     vary: Mapping[str, Sequence[Any]] | None = None,
     controllers: Sequence[ControllerChoice] = (),
@@ -39,9 +40,12 @@ def sweep(
     progress: NamedProgress | None = None,
     score: bool = False,
 ) -> pd.DataFrame:
-    """Run every combination of scenario files, settings and controllers.
+    """Run every combination of scenarios, settings and controllers.
 
-    `scenarios` lists the files. `vary` maps dotted keys to the values to try, as in
+    `scenarios` lists files and `Scenario` objects, or is a mapping whose keys name them. In a list,
+    an object is named by its place, as "scenario 2".
+
+    `vary` maps dotted keys to the values to try, as in
     `{"battery.capacity_kwh": [5, 10]}`, and `overrides` maps keys to one value for all runs.
     `controllers` lists names or classes; by default each scenario runs its own. A varied
     `controller.KEY` goes only to the controllers that have that parameter. `score` also runs
@@ -54,8 +58,6 @@ def sweep(
     Returns a row for each run, as written to `out/summary.parquet`.
     """
     # A lone string is one item, and not a sequence of letters.
-    if isinstance(scenarios, str | PathLike):
-        scenarios = [scenarios]
     if isinstance(controllers, str):
         controllers = [controllers]
     varied = {}
@@ -64,7 +66,7 @@ def sweep(
 
     files = DataFiles()
     combinations = Combinations(varied, controllers, overrides or {}, files, score)
-    rows = combinations.rows(scenarios)
+    rows = combinations.rows(_named(scenarios))
     folder = SweepFolder(Path(out))
     runs = {run.key: run for row in rows for run in (row.run, row.bound) if run}
     _run_missing(list(runs.values()), folder, files, progress)
@@ -76,11 +78,30 @@ def sweep(
     return table
 
 
+def _named(
+    scenarios: Sequence[ScenarioChoice] | Mapping[str, ScenarioChoice] | ScenarioChoice,
+) -> list[tuple[str, ScenarioChoice]]:
+    """Each scenario, with its name in the table."""
+    if isinstance(scenarios, Scenario | str | PathLike):
+        scenarios = [scenarios]
+    choices = list(scenarios.values() if isinstance(scenarios, Mapping) else scenarios)
+    names = []
+    for number, choice in enumerate(choices, start=1):
+        if not isinstance(choice, Scenario | str | PathLike):
+            raise InputError(
+                f"scenario {number} is a {type(choice).__name__}. Give a Scenario or a path."
+            )
+        names.append(f"scenario {number}" if isinstance(choice, Scenario) else str(Path(choice)))
+    if isinstance(scenarios, Mapping):
+        names = [str(name) for name in scenarios]
+    return list(zip(names, choices, strict=True))
+
+
 def _run_missing(
     runs: list[Run], folder: SweepFolder, files: DataFiles, progress: NamedProgress | None
 ) -> None:
     missing = [run for run in runs if not folder.is_done(run.key)]
-    jobs = (_Job(run, files.contents(run.bundle), source_digest()) for run in missing)
+    jobs = (_Job(run, files.contents(run.bundle.files), source_digest()) for run in missing)
     for done, (position, outcome) in enumerate(as_finished(_carry_out, jobs), start=1):
         if isinstance(outcome, WorkerLost):
             outcome = {"error": str(outcome)}
@@ -115,4 +136,7 @@ def _simulate(job: _Job) -> Outcome:
             raise content
         contents[name] = content
     scenario = job.run.bundle.open(contents)
-    return flattened(simulate(scenario, job.run.controller).summary)
+    outcome = flattened(simulate(scenario, job.run.controller).summary)
+    if unseen := scenario.inputs.rates.terms.unseen_charges:
+        outcome[UNSEEN] = list(unseen)
+    return outcome

@@ -5,10 +5,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from homewatt.core.errors import listed
 from homewatt.engine.results.summary import Summary
 from homewatt.studies.comparing import score_from_savings
 from homewatt.studies.sweeps.combinations import Row
 from homewatt.studies.sweeps.folder import Outcome, SweepFolder
+
+UNSEEN = "unseen_charges"
+"""In an outcome, the charges that planners do not see, if there are any. It is no column."""
 
 
 def flattened(summary: Summary) -> Outcome:
@@ -44,6 +48,7 @@ def _filled(row: Row, folder: SweepFolder) -> Outcome:
     figures = row.labels | (folder.outcome(row.run.key) or {})
     if row.bound:
         figures |= _score(figures, folder.outcome(row.bound.key) or {})
+    figures.pop(UNSEEN, None)
     return figures
 
 
@@ -52,16 +57,25 @@ def _score(outcome: Outcome, best: Outcome) -> Outcome:
         return {"score": math.nan}
     if "cost" not in best or best["failed_plans"]:
         cause = best.get("error") or "it found no plan."
-        note = f"there is no score, since perfect foresight failed: {cause}"
-        earlier = outcome.get("warnings")
-        return {"score": math.nan, "warnings": f"{earlier} {note}" if earlier else note}
+        return _no_score(outcome, f"failed: {cause}")
+    if UNSEEN in best:
+        names = listed([repr(name) for name in best[UNSEEN]])
+        return _no_score(outcome, f"does not see what {names} bills.")
     saved = outcome["cost_without_battery"] - outcome["cost"]
     best_saved = best["cost_without_battery"] - best["cost"]
     score = score_from_savings(saved, best_saved, best["cost_without_battery"])
     return {"score": math.nan if score is None else score}
 
 
+def _no_score(outcome: Outcome, cause: str) -> Outcome:
+    note = f"there is no score, since perfect foresight {cause}"
+    earlier = outcome.get("warnings")
+    return {"score": math.nan, "warnings": f"{earlier} {note}" if earlier else note}
+
+
 def _fits_parquet(column: pd.Series) -> bool:
     """Whether the values are all of one plain type."""
     types = {type(value) for value in column}
-    return len(types) == 1 and not isinstance(column.iloc[0], list | dict)
+    first = column.iloc[0]
+    parts = first if isinstance(first, tuple) else (first,)
+    return len(types) == 1 and all(pd.api.types.is_scalar(part) for part in parts)

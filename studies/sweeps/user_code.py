@@ -1,4 +1,4 @@
-"""A user's controller class in a sweep: sending it to workers, and noticing that it has changed."""
+"""A user's classes and objects in a sweep: sending them to workers, and noticing a change."""
 
 import sys
 from collections.abc import Collection, Iterator, Mapping
@@ -6,7 +6,13 @@ from functools import cached_property, partial
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 
+import pandas as pd
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
 from homewatt.studies.sweeps.fingerprints import digest, files_digest, package_files
+
+Code = type | FunctionType
 
 _PLAIN = (bool, int, float, complex, str, bytes, type(None))
 _COLLECTIONS = (tuple, list, set, frozenset, Mapping)
@@ -18,10 +24,18 @@ _WRAPPERS: dict[type, tuple[str, ...]] = {
     partial: ("func", "args", "keywords"),
 }
 # Python's own notes on a class, which differ from one process to the next.
-_BOOKKEEPING = ("_abc_impl", "__dict__", "__weakref__", "__slotnames__", "__dataclass_fields__")
+_BOOKKEEPING = (
+    "_abc_impl",
+    "__dict__",
+    "__weakref__",
+    "__slotnames__",
+    "__dataclass_fields__",
+    "__pydantic",
+    "__signature__",
+)
 
 
-def send_by_value(kind: type) -> None:
+def send_by_value(kind: Code) -> None:
     """Make cloudpickle send the class's module and its neighbours, which workers cannot import."""
     import cloudpickle
 
@@ -29,8 +43,8 @@ def send_by_value(kind: type) -> None:
         cloudpickle.register_pickle_by_value(module)
 
 
-def class_digest(kind: type) -> str:
-    """A hash of a controller class, which changes with anything that its methods refer to.
+def class_digest(kind: Code) -> str:
+    """A hash of a class or a function, which changes with anything that its methods refer to.
 
     It covers the files, and also the class as it is in memory. The two differ in a notebook, after
     an edit with no reload, and for a class whose constants a script works out.
@@ -42,6 +56,27 @@ def class_digest(kind: type) -> str:
     if not files and not _is_users(kind.__module__):
         files = package_files(kind.__module__)
     return digest([name, files_digest(sorted(files)), *_describe(kind, seen={})])
+
+
+def object_digest(value: object) -> tuple[str, list[Code]]:
+    """A hash of an object with all that it holds, and the user's classes and functions in it."""
+    seen: dict[int, tuple[int, object]] = {}
+    found = digest(_describe(value, seen))
+    code = [item for _, item in seen.values() if isinstance(item, type | FunctionType)]
+    return found, [item for item in code if _is_users(item.__module__) or _is_plugin(item)]
+
+
+def _is_plugin(code: Code) -> bool:
+    """Whether it is a class from elsewhere that derives from one of homewatt's."""
+    return isinstance(code, type) and _extends_homewatt(code) and not _is_homewatts(code)
+
+
+def _extends_homewatt(kind: type) -> bool:
+    return any(map(_is_homewatts, kind.__mro__))
+
+
+def _is_homewatts(kind: type) -> bool:
+    return kind.__module__.startswith("homewatt.")
 
 
 def _describe(value: object, seen: dict[int, tuple[int, object]]) -> Iterator[str]:
@@ -59,6 +94,8 @@ def _describe(value: object, seen: dict[int, tuple[int, object]]) -> Iterator[st
             return
         seen[id(value)] = len(seen), value
     parts = _items_of(value) if isinstance(value, _COLLECTIONS) else _parts_of(value)
+    if isinstance(value, _COLLECTIONS) and _is_users(type(value).__module__):
+        parts.append(type(value))
     yield f"{len(parts)} parts"
     for part in parts:
         yield from _describe(part, seen)
@@ -79,8 +116,9 @@ def _parts_of(value: object) -> list[object]:
     if isinstance(value, type | FunctionType) and not _is_users(value.__module__):
         return [value.__module__, value.__qualname__, _version_of(value.__module__)]
     if isinstance(value, type):
-        members = [pair for pair in vars(value).items() if pair[0] not in _BOOKKEEPING]
-        return [value.__bases__, *members]
+        members = [pair for pair in vars(value).items() if not pair[0].startswith(_BOOKKEEPING)]
+        fields = value.model_fields if issubclass(value, BaseModel) else {}
+        return [value.__bases__, *members, *fields.items()]
     if isinstance(value, FunctionType):
         return _parts_of_function(value)
     if isinstance(value, CodeType):
@@ -89,9 +127,24 @@ def _parts_of(value: object) -> list[object]:
         return [getattr(value, name) for name in _WRAPPERS[type(value)]]
     if callable(value) and hasattr(value, "__wrapped__"):  # a decorated function
         return [value.__wrapped__]
-    if _is_users(type(value).__module__) and hasattr(value, "__dict__"):
-        return [type(value), vars(value)]
+    return _parts_of_data(value)
+
+
+def _parts_of_data(value: object) -> list[object]:
+    if isinstance(value, FieldInfo):
+        return [value.default, value.default_factory]
+    if isinstance(value, BaseModel):
+        return _parts_of_settings(value)
+    if _is_users(type(value).__module__) or _extends_homewatt(type(value)):
+        return [type(value), object.__getstate__(value)]  # its attributes, and those in slots
     return [_hash_of_data(value)]
+
+
+def _parts_of_settings(settings: BaseModel) -> list[object]:
+    """Its fields and private attributes, but nothing that it has cached."""
+    values = [getattr(settings, name) for name in type(settings).model_fields]
+    given = settings.model_fields_set  # those that were not given may follow a varied one
+    return [type(settings), values, given, settings.model_extra, settings.__pydantic_private__]
 
 
 def _parts_of_function(function: FunctionType) -> list[object]:
@@ -115,6 +168,9 @@ def _hash_of_data(value: object) -> str:
     import joblib
 
     try:
+        if isinstance(value, pd.Series | pd.DataFrame):  # equal ones need not pickle alike
+            rows = pd.util.hash_pandas_object(value).to_numpy()
+            value = (rows, str(value.index.dtype), str(pd.DataFrame(value).dtypes.to_dict()))
         return str(joblib.hash(value))
     except Exception:  # it cannot be pickled, as an open file or a lock cannot
         return type(value).__name__
@@ -135,7 +191,7 @@ def _is_users(module_name: str | None) -> bool:
     return file is None or not {"site-packages", "dist-packages"} & set(file.parts)
 
 
-def _with_neighbours(kind: type) -> list[ModuleType]:
+def _with_neighbours(kind: Code) -> list[ModuleType]:
     """The class's module and the imported modules in its folder, if these are the user's files."""
     own_file = _file_of(sys.modules.get(kind.__module__))
     if own_file is None or not _is_users(kind.__module__):
