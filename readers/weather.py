@@ -12,21 +12,14 @@ import pandas as pd
 
 from homewatt.core.disk_cache import cached_on_disk, pvlib_folder
 from homewatt.core.errors import InputError
-from homewatt.devices.profiles.pv_models import HOURS_PER_YEAR, Weather
+from homewatt.devices.profiles.pv_models import HOURS_PER_YEAR, WEATHER_RANGES, Weather
+from homewatt.devices.profiles.sun_timing import minutes_by_daylight
 from homewatt.readers.records import line_error
 from homewatt.readers.text import decode, read_text
 
 EXAMPLE = "pvlib:greensboro"
 """Stands for the typical year of Greensboro, North Carolina, that pvlib ships."""
 
-# The formats mark a missing value with a number outside these ranges.
-_RANGES = {
-    "ghi": (0, 1600),
-    "dni": (0, 1600),
-    "dhi": (0, 1600),
-    "temp_air": (-90, 70),
-    "wind_speed": (0, 100),
-}
 _HEAD_LENGTH = 8000
 _PVGIS_OFFSET = re.compile(r'irradiance.time.offset(?: \(h\)|"): *(-?[\d.]+)', re.IGNORECASE)
 # The spellings that SAM accepts, by NSRDB's own.
@@ -93,7 +86,7 @@ def _weather_in(text: str, path: Path) -> Weather:
     try:
         read = _reader_of(text[:_HEAD_LENGTH]) or _tmy3
         year = read(text)
-        numbers = year.rows[list(_RANGES)].apply(pd.to_numeric, errors="coerce")
+        numbers = year.rows[list(WEATHER_RANGES)].apply(pd.to_numeric, errors="coerce")
         rows = numbers.reset_index(drop=True)
     except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
         raise InputError(
@@ -124,7 +117,7 @@ def _weather_in(text: str, path: Path) -> Weather:
 
 
 def _check_ranges(rows: pd.DataFrame, first_line: int, path: Path) -> None:
-    for name, (low, high) in _RANGES.items():
+    for name, (low, high) in WEATHER_RANGES.items():
         is_bad = ~rows[name].between(low, high).to_numpy()
         if is_bad.any():
             line = rows.index[int(is_bad.argmax())] + first_line if first_line else 0
@@ -222,19 +215,10 @@ def _as_pvgis_samples(year: _Year, text: str) -> _Year:
 
 
 def _minute_by_daylight(year: _Year) -> float:
-    """The minute past each row's hour that puts the middle of the year's daylight at solar noon.
-
-    This estimate is homewatt's own. With h the number of each row that has light, in hours:
-
-        middle = arg(sum of exp(2πi h / 24)) × 24 / 2π      (the circular mean of the time of day)
-        noon = 12 − longitude / 15 + the rows' offset from UTC
-
-    The result is noon − middle, within ±12 hours, in minutes.
-    """
+    """The minute past each row's hour that puts the middle of the year's daylight at solar noon."""
     light = pd.to_numeric(year.rows["ghi"], errors="coerce").to_numpy() > 0
-    middle = np.angle(np.exp(2j * np.pi * np.flatnonzero(light) / 24).sum()) * 12 / np.pi
-    noon = 12 - year.longitude / 15 + year.rows_offset_hours
-    return float((noon - middle + 12) % 24 - 12) * 60
+    utc_hours = np.flatnonzero(light) - year.rows_offset_hours
+    return minutes_by_daylight(60.0 * utc_hours, year.longitude)
 
 
 def _sam_names(line: str) -> list[str]:

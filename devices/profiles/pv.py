@@ -1,4 +1,4 @@
-"""PV output from an array's size and angles and a year of weather, by pvlib's PVWatts models."""
+"""PV output from an array's size and angles and the weather, by pvlib's PVWatts models."""
 
 from datetime import timedelta
 from functools import cached_property
@@ -6,25 +6,26 @@ from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from homewatt.core.arrays import Floats
 from homewatt.core.disk_cache import cached_on_disk
 from homewatt.core.errors import warn
-from homewatt.core.field_types import Fraction, NonNegative, Number, Positive
-from homewatt.core.series import day_of_common_year, resample
+from homewatt.core.field_types import Converted, Fraction, NonNegative, Number, Positive
+from homewatt.core.series import Span, day_of_common_year, resample
 from homewatt.core.timeline import Timeline
 from homewatt.devices.profiles.profile import Profile
 from homewatt.devices.profiles.pv_models import PV_MODELS, Weather
+from homewatt.devices.profiles.weather_frames import GivenWeather, as_weather
 
 _INVERTER_EFFICIENCY = 0.96  # the default of PVWatts
 _MAX_ZONE_GAP_HOURS = 2  # between the home's clock and the weather's, before a warning
 
 
 class PvArray(Profile):
-    """A fixed array of solar panels, whose output comes from a year of weather by pvlib's models.
+    """A fixed array of solar panels, whose output comes from the weather by pvlib's models.
 
-    In each hour, by the PVWatts models of the module and of an inverter of 96%:
+    In each step of the weather, by the PVWatts models of the module and of an inverter of 96%:
 
         dc = peak_kw × G / 1000 × (1 + γ × (T − 25)) × (1 − losses)
         ac = min(η × dc, peak_kw / dc_ac_ratio)
@@ -33,12 +34,14 @@ class PvArray(Profile):
     is the inverter's efficiency at that power. `model` chooses how G and T are found, and γ, the
     change in power for each degree. docs/models.md compares the choices.
 
-    The year of weather repeats over any dates, and 29 February repeats the 28th.
+    One whole year of weather repeats over any dates, and 29 February repeats the 28th. A frame of
+    any other length serves only its own dates.
     """
 
-    weather: Weather
+    weather: Annotated[Converted[Weather, GivenWeather], BeforeValidator(as_weather)]
     """A year of weather. In a scenario, a weather file (docs/data-files.md) or
-    `"pvlib:greensboro"`."""
+    `"pvlib:greensboro"`. In Python, what `read_weather` returns, or a pvlib frame paired with its
+    metadata or its `Location`."""
     peak_kw: NonNegative
     """The panels' rated DC power, in kW."""
     tilt: Annotated[Number, Field(ge=0, le=90)] = 30.0
@@ -55,30 +58,41 @@ class PvArray(Profile):
 
     def power_kw(self, timeline: Timeline) -> Floats:
         ac_per_kw = ac_kw_per_kw(self._dc_kw_per_kw, self.dc_ac_ratio)
-        return self._resample_year(ac_per_kw * self.peak_kw, timeline)
+        return self._resample(ac_per_kw * self.peak_kw, timeline)
 
     def unclipped_kw(self, timeline: Timeline) -> Floats:
         ac_per_kw = ac_kw_per_kw(self._dc_kw_per_kw, self.dc_ac_ratio)
         limit_per_kw = 1 / self.dc_ac_ratio
         clipped_per_kw = np.maximum(self._dc_kw_per_kw * _INVERTER_EFFICIENCY - limit_per_kw, 0.0)
-        return self._resample_year((ac_per_kw + clipped_per_kw) * self.peak_kw, timeline)
+        return self._resample((ac_per_kw + clipped_per_kw) * self.peak_kw, timeline)
 
     def outdoor_c(self, timeline: Timeline) -> Floats:
         """The weather's temperature in each tick, in °C."""
-        return self._resample_year(self.weather.hours["temp_air"].to_numpy(dtype=float), timeline)
+        return self._resample(self.weather.hours["temp_air"].to_numpy(dtype=float), timeline)
 
-    def _resample_year(self, hourly: Floats, timeline: Timeline) -> Floats:
-        """The mean in each tick, from a value for each hour of the weather's year."""
+    @property
+    def span(self) -> Span | None:
+        weather = self.weather
+        if weather.start is None:
+            return None
+        return Span(weather.start, weather.start + len(weather.hours) * weather.step)
+
+    def _resample(self, values: Floats, timeline: Timeline) -> Floats:
+        """The mean in each tick, from a value for each of the weather's steps."""
         self._warn_if_far_from(timeline)
-        first = timeline.start.tz_convert(self.weather.zone).floor("h")
-        last = timeline.end.tz_convert(self.weather.zone) + pd.Timedelta("1h")
-        hours = pd.date_range(first, last, freq="h")
-        hour_of_year = day_of_common_year(hours) * 24 + hours.hour
-        return resample(pd.Series(hourly[hour_of_year], hours), timeline)
+        weather = self.weather
+        if weather.start is not None:
+            times = pd.date_range(weather.start, periods=len(values), freq=weather.step)
+            return resample(pd.Series(values, times), timeline)
+        first = timeline.start.tz_convert(weather.zone).floor("h")
+        last = timeline.end.tz_convert(weather.zone) + pd.Timedelta("1h")
+        times = pd.date_range(first, last, freq=weather.step)
+        minute_of_year = (day_of_common_year(times) * 24 + times.hour) * 60 + times.minute
+        return resample(pd.Series(values[minute_of_year // weather.step_minutes], times), timeline)
 
     @cached_property
     def _dc_kw_per_kw(self) -> Floats:
-        """The DC power of 1 kW of panels in each hour of the year, after `losses`."""
+        """The DC power of 1 kW of panels in each of the weather's steps, after `losses`."""
         towards_equator = 180.0 if self.weather.latitude >= 0 else 0.0
         azimuth = towards_equator if self.azimuth is None else self.azimuth
         before_losses = PV_MODELS[self.model].dc_kw_per_kw(self.weather, self.tilt, azimuth)

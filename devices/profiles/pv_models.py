@@ -1,4 +1,4 @@
-"""From a year of weather to the DC power of one kW of modules, by pvlib."""
+"""From the weather to the DC power of one kW of modules, by pvlib."""
 
 from dataclasses import dataclass
 from datetime import timedelta, timezone
@@ -10,6 +10,14 @@ from homewatt.core.arrays import Floats
 from homewatt.core.disk_cache import cached_on_disk
 
 HOURS_PER_YEAR = 8760
+# The columns of `Weather`. Files mark a missing value with a number outside these ranges.
+WEATHER_RANGES = {
+    "ghi": (0, 1600),
+    "dni": (0, 1600),
+    "dhi": (0, 1600),
+    "temp_air": (-90, 70),
+    "wind_speed": (0, 100),
+}
 # The standard module of PVWatts 8, mounted on a roof.
 _ROOF_NOCT_C = 49.0
 _MODULE_EFFICIENCY = 0.19
@@ -17,7 +25,10 @@ _MODULE_EFFICIENCY = 0.19
 
 @dataclass(frozen=True, eq=False)
 class Weather:
-    """A year without 29 February, hour by hour from the start of 1 January in standard time."""
+    """The weather at one place, in even steps.
+
+    Without `start`, it is a year with no 29 February, from 1 January in standard time.
+    """
 
     latitude: float
     """Degrees north."""
@@ -28,15 +39,24 @@ class Weather:
     utc_offset_hours: float
     """The hours by which local standard time is ahead of UTC."""
     hours: pd.DataFrame
-    """A row for each hour, with pvlib's columns: `ghi`, `dni` and `dhi` in W/m², `temp_air` in °C,
+    """A row for each step, with pvlib's columns: `ghi`, `dni` and `dhi` in W/m², `temp_air` in °C,
     and `wind_speed` in m/s."""
     sample_minute: float = 30.0
-    """The minute of each hour that its row describes. 30 stands for the hour's mean."""
+    """The minute of each step that its row describes. The middle stands for the step's mean."""
+    step_minutes: int = 60
+    """The time from one row to the next, in minutes."""
+    start: pd.Timestamp | None = None
+    """When the first step begins, if the weather is for its own dates and does not repeat."""
 
     @property
     def zone(self) -> timezone:
         """Local standard time."""
         return timezone(timedelta(hours=self.utc_offset_hours))
+
+    @property
+    def step(self) -> pd.Timedelta:
+        """The time from one row to the next."""
+        return pd.Timedelta(minutes=self.step_minutes)
 
 
 @dataclass(frozen=True)
@@ -70,12 +90,13 @@ class PvModel:
 
     @cached_on_disk
     def dc_kw_per_kw(self, weather: Weather, tilt: float, azimuth: float) -> Floats:
-        """The DC power in each hour of the year, before the system's losses. Angles in degrees."""
+        """The DC power in each step, before the system's losses. Angles in degrees."""
         import pvlib
 
         # Any year without 29 February would do.
-        first = pd.Timestamp("2001-01-01") + pd.Timedelta(seconds=round(weather.sample_minute * 60))
-        times = pd.date_range(first, periods=HOURS_PER_YEAR, freq="h", tz=weather.zone)
+        start = weather.start or pd.Timestamp("2001-01-01", tz=weather.zone)
+        first = start + pd.Timedelta(seconds=round(weather.sample_minute * 60))
+        times = pd.date_range(first, periods=len(weather.hours), freq=weather.step)
         hourly = weather.hours.set_axis(times)
         sun = pvlib.solarposition.get_solarposition(
             times, weather.latitude, weather.longitude, weather.altitude_m
@@ -98,10 +119,11 @@ class PvModel:
         cell_c = self._cell_c(plane["poa_global"], hourly["temp_air"], hourly["wind_speed"])
         sampled = pvlib.pvsystem.pvwatts_dc(irradiance, cell_c, 1.0, self.power_per_degree)
 
-        # Each hour takes the power at its middle, which keeps the year's energy.
-        hours = np.arange(HOURS_PER_YEAR)
-        middles = hours + (30 - weather.sample_minute) / 60
-        return np.asarray(np.interp(middles, hours, sampled.fillna(0.0), period=HOURS_PER_YEAR))
+        # Each step takes the power at its middle, which keeps the year's energy.
+        steps = np.arange(len(times))
+        middles = steps + (weather.step_minutes / 2 - weather.sample_minute) / weather.step_minutes
+        period = None if weather.start else len(steps)
+        return np.asarray(np.interp(middles, steps, sampled.fillna(0.0), period=period))
 
     def _through_glass(self, plane: pd.DataFrame, incidence: pd.Series, tilt: float) -> pd.Series:
         """G, the irradiance that reaches the cells, in W/m²."""

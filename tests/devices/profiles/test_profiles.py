@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import weather_files
 from support.homes import home, series, steady
 
 import homewatt as hw
@@ -90,18 +91,7 @@ def test_weather_from_another_part_of_the_world_gives_a_warning(weather):
 
 
 def test_an_epw_file_gives_what_the_same_tmy3_does(weather, write):
-    lines = [
-        f"LOCATION,G,NC,USA,TMY3,723170,{weather.latitude},{weather.longitude},-5,{weather.altitude_m}"
-    ]
-    lines += ["COMMENTS,none"] * 7
-    for time, hour in zip(
-        pd.date_range("2001", periods=8760, freq="h"), weather.hours.itertuples(), strict=True
-    ):
-        cells = [2001, time.month, time.day, time.hour + 1, 0, "?"] + [0] * 29
-        cells[6] = hour.temp_air
-        cells[13:16] = [hour.ghi, hour.dni, hour.dhi]
-        cells[21] = hour.wind_speed
-        lines.append(",".join(map(str, cells)))
+    lines = weather_files.epw(weather)
     epw = hw.read_weather(write("g.epw", "\r\n".join(lines)))
     np.testing.assert_allclose(pv_year(epw), pv_year(weather))
     with pytest.raises(hw.InputError, match="one whole year"):
