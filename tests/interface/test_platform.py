@@ -137,4 +137,9 @@ def test_the_same_actions_give_the_same_bill_and_the_rewards_add_up_to_it():
 def test_each_example_runs_on_the_public_interface_and_gains_something(path, capsys):
     assert not re.search(r"homewatt\.(?!gym|testing)", path.read_text())
     runpy.run_path(str(path), run_name="__main__")
-    assert float(re.search(r"-?\d+\.\d+", capsys.readouterr().out)[0]) > 0
+    first_figure = float(re.search(r"-?\d+\.\d+", capsys.readouterr().out)[0])
+    assert first_figure > (0.9 if path.stem == "cvxpy_controller" else 0)  # that one is a score
+
+
+def test_the_cvxpy_example_is_short():
+    assert len((EXAMPLES / "cvxpy_controller.py").read_text().splitlines()) < 80
