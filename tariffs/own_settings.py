@@ -37,7 +37,7 @@ _TAKEN_BEGINNINGS = ("demand (", "rising price (")
 def checked_charges(given: object) -> tuple[Charge, ...]:
     """The value of `Tariff.charges`: objects that define a method, each with a free name."""
     charges = tuple(as_list(given))  # type: ignore[arg-type, var-annotated]
-    names = set()
+    names: set[str] = set()
     for charge in charges:
         if isinstance(charge, type) and issubclass(charge, Charge):
             raise InputError(f"{charge.__name__} is a class. Give an object: {charge.__name__}().")

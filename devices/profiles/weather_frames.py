@@ -204,7 +204,7 @@ def _order_in_year(
     slots = (day_of_common_year(starts) * per_day + minute // step_minutes)[kept]
     if len(slots) != 365 * per_day or len(np.unique(slots)) != len(slots):
         return None
-    return kept[slots.argsort()]
+    return np.asarray(kept[slots.argsort()])
 
 
 def _refuse_gaps(stamps: pd.DatetimeIndex, step_minutes: int) -> None:

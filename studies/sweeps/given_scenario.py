@@ -12,6 +12,7 @@ from homewatt.devices.profiles.profile import Combined
 from homewatt.engine.scenario import Scenario
 from homewatt.scenarios.overrides import with_overrides
 from homewatt.scenarios.tables.navigation import under
+from homewatt.studies.sweeps.user_code import hidden_state, object_digest
 
 _Changes = dict[tuple[str, ...], Any]  # each new value, by the parts of its dotted key
 
@@ -36,7 +37,8 @@ class GivenScenario(NamedTuple):
         """Build the scenario with its changes. It needs the `contents` of no file."""
         changes = {_parts_of(key): value for key, value in self.changes.items()}
         arguments = _changed_arguments(self.kind, self.settings, changes)
-        return self.kind(**arguments | {"controller": self.controller})
+        arguments["controller"] = self.controller
+        return self.kind(**arguments)
 
 
 def arguments_of(settings: Settings) -> dict[str, Any]:
@@ -76,6 +78,7 @@ def _changed(value: Any, changes: _Changes) -> Any:
     if isinstance(value, Combined):
         return Combined(parts=_changed_list(value.parts, changes))
     if isinstance(value, Settings):
+        _refuse_hidden_state(value)
         return type(value)(**_changed_arguments(type(value), arguments_of(value), changes))
     if isinstance(value, tuple | list):
         return _changed_list(tuple(value), changes)
@@ -87,6 +90,20 @@ def _changed(value: Any, changes: _Changes) -> Any:
         f"cannot set a key inside this {type(value).__name__}. Vary the whole of it, give several "
         "scenarios, or, if the class is your own, make it a dataclass."
     )
+
+
+def _refuse_hidden_state(settings: Settings) -> None:
+    """A copy is built from the fields, so it must not need anything else."""
+    hidden = hidden_state(settings)
+    if not hidden:
+        return
+    copy_digest, _ = object_digest(hidden_state(settings.replace()))
+    own_digest, _ = object_digest(hidden)
+    if copy_digest != own_digest:
+        raise InputError(
+            f"a changed copy of this {type(settings).__name__} would lose what it holds in "
+            f"{', '.join(hidden)}. Declare that as a field, or vary the whole object."
+        )
 
 
 def _changed_list(items: tuple[Any, ...], changes: _Changes) -> tuple[Any, ...]:

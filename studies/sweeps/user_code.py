@@ -1,5 +1,6 @@
 """A user's classes and objects in a sweep: sending them to workers, and noticing a change."""
 
+import inspect
 import sys
 from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property, partial
@@ -141,10 +142,20 @@ def _parts_of_data(value: object) -> list[object]:
 
 
 def _parts_of_settings(settings: BaseModel) -> list[object]:
-    """Its fields and private attributes, but nothing that it has cached."""
     values = [getattr(settings, name) for name in type(settings).model_fields]
     given = settings.model_fields_set  # those that were not given may follow a varied one
-    return [type(settings), values, given, settings.model_extra, settings.__pydantic_private__]
+    return [type(settings), values, given, settings.model_extra, hidden_state(settings)]
+
+
+def hidden_state(settings: BaseModel) -> dict[str, object]:
+    """What a settings object holds besides its fields, and besides what it has cached."""
+    kind = type(settings)
+    state = dict(settings.__pydantic_private__ or {})
+    for name, value in vars(settings).items():
+        is_cached = isinstance(inspect.getattr_static(kind, name, None), cached_property)
+        if name not in kind.model_fields and not is_cached:
+            state[name] = value
+    return state
 
 
 def _parts_of_function(function: FunctionType) -> list[object]:

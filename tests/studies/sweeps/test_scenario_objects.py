@@ -155,6 +155,29 @@ def test_a_bad_key_or_value_is_the_runs_error(key, message, tmp_path):
     assert message in hw.sweep(with_charges(small_home(), Ramps()), tmp_path, {key: [7]}).error[0]
 
 
+def test_what_a_battery_holds_beside_its_fields_counts_and_is_never_dropped(tmp_path):
+    class Tagged(hw.Battery):
+        _tag: int = 0
+
+    battery = Tagged(capacity_kwh=2)
+    home = small_home().replace(batteries=battery)
+    for tag, runs in ((1, 1), (1, 0), (2, 1)):
+        battery._tag = tag
+        assert counted(home, tmp_path)[0] == runs
+    assert (
+        "would lose what it holds in _tag"
+        in hw.sweep(home, tmp_path, {"battery.power_kw": [1]}).error[0]
+    )
+
+
+def test_a_controllers_parameter_goes_only_to_those_that_have_it(tmp_path):
+    home = small_home().replace(controller={"name": "mpc", "wear_price": 0.35})
+    vary = {"controller.horizon_hours": [1, 24]}
+    made, table = counted(home, tmp_path, vary, ["mpc", "idle"])
+    costs = [hw.simulate(home, hw.Mpc(hours, wear_price=0.35)).summary.cost for hours in (1, 24)]
+    assert (made, table.cost[table.controller == "mpc"].tolist()) == (3, costs)
+
+
 def test_what_is_no_scenario_is_refused(tmp_path):
     with pytest.raises(hw.InputError, match="scenario 2 is a Tariff"):
         hw.sweep([small_home(), TOU], tmp_path)
