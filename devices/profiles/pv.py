@@ -39,7 +39,7 @@ class PvArray(Profile):
     """
 
     weather: Annotated[Converted[Weather, GivenWeather], BeforeValidator(as_weather)]
-    """A year of weather. In a scenario, a weather file (docs/data-files.md) or
+    """The weather. In a scenario, a weather file (docs/data-files.md) or
     `"pvlib:greensboro"`. In Python, what `read_weather` returns, or a pvlib frame paired with its
     metadata or its `Location`."""
     peak_kw: NonNegative

@@ -19,6 +19,7 @@ from homewatt.reports.sentences import (
     bound_caveats,
     caveats,
     cost_explained,
+    meaning_of,
     without_control,
 )
 from homewatt.studies.comparing import Comparison
@@ -136,7 +137,8 @@ def print_comparison(comparison: Comparison) -> None:
         print_table(list(rows[0]), [list(row.values()) for row in rows])
     for name in dict.fromkeys(result.summary.controller for result in results.values()):
         if name in CONTROLLER_MEANINGS:
-            print(textwrap.fill(f"The controller {name} {CONTROLLER_MEANINGS[name]}.", 80))
+            meaning = meaning_of(comparison.perfect_foresight, name)
+            print(textwrap.fill(f"The controller {name} {meaning}.", 80))
     print(cost_explained(results.values()))
     print("The score is the cost saved, as a share of what perfect foresight saves.")
     for caveat in bound_caveats(comparison):

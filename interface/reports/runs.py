@@ -15,6 +15,7 @@ from homewatt.reports.sentences import (
     bound_caveats,
     caveats,
     cost_explained,
+    meaning_of,
 )
 from homewatt.studies.comparing import Comparison
 from homewatt.studies.findings import Chart, Findings, Section
@@ -30,7 +31,7 @@ def run_findings(result: Result) -> Findings:
     title = f"The home under {name}, {timeline.start:%Y-%m-%d} to {timeline.end:%Y-%m-%d}"
     sentences = [answer(result), *caveats(name, result)]
     if name in CONTROLLER_MEANINGS:
-        sentences.append(f"The controller, {name}, {CONTROLLER_MEANINGS[name]}.")
+        sentences.append(f"The controller, {name}, {meaning_of(result, name)}.")
     sections = _run_sections(result, _MAX_POINTS)
     return Findings(title, " ".join(sentences), sections, bill_figures(result))
 
@@ -116,10 +117,11 @@ def _side_by_side(ranked: dict[str, Result], scores: Mapping[str, float | None] 
 
 def _controllers(results: Iterable[Result]) -> Iterator[Section]:
     """What the built-in controllers among these runs do, if there are any."""
-    names = [result.summary.controller for result in results]
-    meanings = {
-        name: f"It {CONTROLLER_MEANINGS[name]}." for name in names if name in CONTROLLER_MEANINGS
-    }
+    meanings = {}
+    for result in results:
+        name = result.summary.controller
+        if name in CONTROLLER_MEANINGS:
+            meanings[name] = f"It {meaning_of(result, name)}."
     if meanings:
         text = "A controller decides when the battery charges and discharges."
         table = pd.Series(meanings).to_frame("what it does").rename_axis("name")

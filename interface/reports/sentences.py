@@ -39,6 +39,13 @@ CONTROLLER_MEANINGS = {
 }
 
 
+def meaning_of(result: Result, name: str) -> str:
+    """What the controller `name`, one of `CONTROLLER_MEANINGS`, does in the home of this run."""
+    if name == "perfect_foresight" and result.scenario.inputs.rates.terms.unseen_charges:
+        return "knows the future, but not all of the tariff's charges"
+    return CONTROLLER_MEANINGS[name]
+
+
 def answer(result: Result) -> str:
     """The bill and where its savings came from, and then the cost if that is more."""
     summary = result.summary

@@ -5,6 +5,7 @@ from support.homes import TOU, sunny_home
 from support.own_charges import Ramps, energy, peak, with_charges
 
 import homewatt as hw
+from homewatt.cli.tables import print_comparison
 
 PLANNERS = ["perfect_foresight", "mpc", "stochastic"]
 DAYS = 4
@@ -139,11 +140,15 @@ def test_a_causal_planner_gains_by_seeing_a_new_charge(name, forecaster, control
     assert comparison.score(controller) > (0.99 if forecaster else 0.85)
 
 
-def test_no_score_is_given_against_a_plan_that_misses_a_charge():
+def test_no_score_is_given_against_a_plan_that_misses_a_charge(capsys):
     with pytest.warns(hw.UnplannedWarning, match="'ramps'"):
         comparison = hw.compare(with_charges(small_home(), Ramps()), ["self_consumption"])
     assert comparison.score("self_consumption") is None
     assert "it does not see what the charge 'ramps' bills" in comparison.no_bound_because
+    print_comparison(comparison)
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "so there are no scores" in printed
+    assert "the most that any control could save" not in printed
 
 
 class Both(hw.Charge):
