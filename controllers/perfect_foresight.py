@@ -131,6 +131,8 @@ class PerfectForesight(Clairvoyant):
         self.planned_cost = plan.unbilled_cost + self._bill(plan.grid_kw)
         is_curved = stores.chords.shape[1] > 2 or stores.table["no_load_kw"].any()
         self.cost_is_exact = planned is None and not is_curved and plan.spilt_kwh < _NOISE
+        if self.site.tariff.unseen_charges:  # `planned_cost` lacks them
+            self.cost_is_exact = False
         power_kw = requests_kw(plan.power_kw, stores.table["min_power_kw"])
         self._powers_kw = power_kw.T @ stores.power_shares
         self._curtail_kw = plan.curtail_kw

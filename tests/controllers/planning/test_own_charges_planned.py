@@ -170,8 +170,10 @@ def test_a_fee_on_top_of_the_prices_is_planned_for_even_under_a_minimum():
 
 def test_prices_that_only_come_near_the_bill_are_planned_for_with_a_warning():
     scenario = with_charges(small_home(), Both(lambda month: month.import_kw.max() ** 2))
+    planner = hw.PerfectForesight()
     with pytest.warns(hw.UnplannedWarning, match="'Both'"):
-        summary = hw.simulate(scenario, "perfect_foresight").summary
+        summary = hw.simulate(scenario, planner).summary
+    assert not planner.cost_is_exact
     plain = hw.simulate(with_charges(small_home(), demand_price_per_kw=5), "perfect_foresight")
     peak_kw = plain.summary.peak_import_kw
     assert summary.bill_by_charge["Both"] == pytest.approx(5 * peak_kw + peak_kw**2)
