@@ -120,6 +120,8 @@ class PerfectForesight(Clairvoyant):
             self.cost_is_exact = False
         else:
             stores, plan, self.cost_is_exact = self._best_plan()
+        if self.site.tariff.unseen_charges:  # `planned_cost` lacks them
+            self.cost_is_exact = False
 
         if plan.gap > GAP:
             warn(

@@ -39,6 +39,13 @@ CONTROLLER_MEANINGS = {
 }
 
 
+def meaning_of(result: Result, name: str) -> str:
+    """What the controller `name`, one of `CONTROLLER_MEANINGS`, does in the home of this run."""
+    if name == "perfect_foresight" and result.scenario.inputs.rates.terms.unseen_charges:
+        return "knows the future, but not all of the tariff's charges"
+    return CONTROLLER_MEANINGS[name]
+
+
 def answer(result: Result) -> str:
     """The bill and where its savings came from, and then the cost if that is more."""
     summary = result.summary
@@ -108,7 +115,9 @@ def bound_caveats(comparison: Comparison) -> Iterator[str]:
     """A sentence, if perfect foresight can be beaten in this comparison."""
     reasons = comparison.no_bound_because
     if reasons:
-        yield f"perfect_foresight is no bound here, so a score can pass 1: {'; '.join(reasons)}."
+        terms = comparison.perfect_foresight.scenario.inputs.rates.terms
+        outcome = "there are no scores" if terms.unseen_charges else "a score can pass 1"
+        yield f"perfect_foresight is no bound here, so {outcome}: {'; '.join(reasons)}."
 
 
 def caveats(name: str, result: Result) -> Iterator[str]:
