@@ -44,6 +44,14 @@ OptionalNumberOrSeries = Annotated[
 ]
 
 
+def as_series(values: Floats, timeline: Timeline) -> pd.Series:
+    """A value for each tick, as a setting takes it. A gap at the start is left out."""
+    # The last value is repeated at the timeline's end, so that even a single tick has a step.
+    times = timeline.times.append(pd.DatetimeIndex([timeline.end]))
+    series = pd.Series(np.append(values, values[-1]), times)
+    return series.loc[series.first_valid_index() :]
+
+
 def resample_setting(
     setting: float | Readings,
     timeline: Timeline,

@@ -130,6 +130,7 @@ TOPICS = {
         "engine.control.forecast",
         "core.timeline",
     ),
+    "Writing a cell model": ("devices.batteries.battery_state", "devices.batteries.ageing"),
     "Writing a device": ("devices.device", "devices.store"),
     "Writing a charge": ("tariffs.own_charge",),
     "Built-in controllers, and the papers' models": ("controllers",),

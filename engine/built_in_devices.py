@@ -3,9 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-import numpy as np
-import pandas as pd
-
 from homewatt.core.errors import InputError
 from homewatt.core.settings import SettingError
 from homewatt.core.timeline import Timeline
@@ -16,6 +13,7 @@ from homewatt.devices.heat.heat_pump import HeatPump
 from homewatt.devices.heat.water_heater import WaterHeater
 from homewatt.devices.profiles.profile import Combined, Profile
 from homewatt.devices.profiles.pv import PvArray
+from homewatt.devices.readings import as_series
 
 
 def built_in_devices(
@@ -51,10 +49,7 @@ def with_weather(
     arrays = list(pv_arrays(pv))
     if not arrays or all(pump.outdoor_c is not None for pump in pumps):
         return tuple(pumps)
-    outdoor_c = arrays[0].outdoor_c(with_history)
-    # The last value is repeated at the timeline's end, so that even a single tick has a step.
-    times = with_history.times.append(pd.DatetimeIndex([with_history.end]))
-    series = pd.Series(np.append(outdoor_c, outdoor_c[-1]), times)
+    series = as_series(arrays[0].outdoor_c(with_history), with_history)
     return tuple(
         pump.replace(outdoor_c=series) if pump.outdoor_c is None else pump for pump in pumps
     )

@@ -30,6 +30,10 @@ from .core.errors import PluginError as PluginError
 from .core.errors import UnplannedWarning as UnplannedWarning
 from .core.timeline import Timeline as Timeline
 from .devices.appliance import Appliance as Appliance
+from .devices.batteries.ageing.fade import Ageing as Ageing
+from .devices.batteries.ageing.fade import Fade as Fade
+from .devices.batteries.ageing.fade import SummedFade as SummedFade
+from .devices.batteries.ageing.fade import Use as Use
 from .devices.batteries.battery import Battery as Battery
 from .devices.batteries.battery_state import BatteryState as BatteryState
 from .devices.device import Device as Device

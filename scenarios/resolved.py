@@ -9,7 +9,9 @@ import tomli_w
 from homewatt.core.arrays import Floats
 from homewatt.core.settings import Settings
 from homewatt.core.timeline import Timeline
-from homewatt.devices.readings import Readings, resample_setting
+from homewatt.devices.batteries.battery import Battery
+from homewatt.devices.readings import Readings, as_series, resample_setting
+from homewatt.engine.battery_air import BatteryAir
 from homewatt.engine.scenario import Scenario
 from homewatt.scenarios.own_controller import USER_CONTROLLER_PREFIX
 from homewatt.scenarios.scenario_file import FORMAT_VERSION
@@ -48,7 +50,7 @@ def settings_of(scenario: Scenario) -> tuple[dict[str, Any], pd.DataFrame]:
     document["surplus_order"] = list(scenario.surplus_order)
     document["load"] = _power_table("load_kw", inputs.load_kw) | to_toml(scenario.flexible_load)
     document["pv"] = _power_table("pv_kw", pv_kw)
-    document["battery"] = to_toml(scenario.batteries)
+    document["battery"] = to_toml(tuple(_with_its_air(one, scenario) for one in scenario.batteries))
     document["ev"] = to_toml(scenario.vehicles)
     if scenario.water_heaters:
         document["water_heater"] = to_toml(scenario.water_heaters)
@@ -72,6 +74,14 @@ def settings_of(scenario: Scenario) -> tuple[dict[str, Any], pd.DataFrame]:
         second_row = data.set_axis(pd.DatetimeIndex([data_timeline.end], name="time"))
         data = pd.concat([data, second_row])
     return document, data
+
+
+def _with_its_air(battery: Battery, scenario: Scenario) -> Battery:
+    """The battery with a place's temperatures as a series, since the weather is not stored."""
+    if not isinstance(battery.ambient_c, str):
+        return battery
+    air_c = BatteryAir(battery.ambient_c, scenario).with_history_c
+    return battery.replace(ambient_c=as_series(air_c, scenario.inputs.timeline_with_history))
 
 
 def _power_table(column: str, power_kw: Floats) -> dict[str, Any]:
@@ -105,12 +115,16 @@ class _TomlConverter:
         return value
 
     def _table(self, settings: Settings) -> dict[str, Any]:
-        """The settings under their keys in a scenario file. TOML holds neither None nor code."""
-        fields = type(settings).model_fields
+        """The settings under their keys in a scenario file. TOML holds neither None nor code.
+
+        The fields that a user's subclass adds are left out, since no file may name them.
+        """
+        fields = _built_in_class(settings).model_fields
         keys = {name: str(field.validation_alias or name) for name, field in fields.items()}
         table = {}
         for name, value in settings:
-            if value is not None and not callable(value):
+            is_users = name in type(settings).model_fields and name not in fields
+            if value is not None and not callable(value) and not is_users:
                 table[keys.get(name, name)] = self.convert(value, name)
         return table
 
@@ -121,14 +135,19 @@ class _TomlConverter:
         return {"file": DATA_FILE, "column": name}
 
 
+def _built_in_class(settings: Settings) -> type[Settings]:
+    """The class of `settings`, or the nearest of its bases that is homewatt's own."""
+    return next(base for base in type(settings).__mro__ if base.__module__.startswith("homewatt."))
+
+
 def _heading(scenario: Scenario) -> str:
     """The comment at the top of the file, which also says what the file cannot hold."""
     python_parts: list[object] = list(scenario.devices)
     for _, forecaster in scenario.forecast:
         if not isinstance(forecaster, str | tuple | None):
             python_parts.append(forecaster)
-    for battery in scenario.batteries:
-        if not type(battery).__module__.startswith("homewatt."):
+    for battery in (*scenario.batteries, *scenario.vehicles):
+        if type(battery) is not _built_in_class(battery):
             python_parts.append(battery)
     python_parts += scenario.tariff.charges
 

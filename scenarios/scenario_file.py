@@ -64,6 +64,7 @@ _TOP_KEYS = {
 
 # For each table of a device, the keys that may name a file with a series.
 _SERIES_KEYS = {
+    "battery": ("ambient_c",),
     "water_heater": ("draws",),
     "heat_pump": ("outdoor_c", "gains_kw", "setpoint_c"),
 }
@@ -178,7 +179,7 @@ def _read_load_and_pv(document: dict[str, Any], sources: Sources) -> None:
 
 
 def _read_device_files(document: dict[str, Any], sources: Sources) -> None:
-    """Read the files of trips, draws and temperatures that cars and heaters name."""
+    """Read the files of trips, draws and temperatures that batteries, cars and heaters name."""
     for number, vehicle in enumerate(as_tables(document.get("ev", []), "ev"), start=1):
         if isinstance(vehicle.get("trips"), str):
             with under("ev", str(number), "trips"):

@@ -204,10 +204,11 @@ class Battery(Settings):
         """A message for each size that is surely in Wh or W, and for cold that is not modelled."""
         messages = []
         feels_cold = len(CHEMISTRIES[self.chemistry].thermal.usable_by_c) > 1
-        if feels_cold and self.ambient_c is None and self.temperature_c < _COLD_C:
+        is_cold = self.ambient_c is None and self.temperature_c < _COLD_C
+        if feels_cold and is_cold and type(self) is Battery:  # a user's class may model it
             messages.append(
                 f"temperature_c is {self.temperature_c:g}, but acts on ageing alone. For what the "
-                "cold does to power and capacity, give a battery ambient_c instead."
+                "cold does to power and capacity, give ambient_c instead."
             )
         for key, (limit, likely_unit) in _IMPLAUSIBLE_SIZES.items():
             value = getattr(self, key) or 0.0

@@ -24,7 +24,7 @@ _CONVERTER: Keys = {
 }
 # Plans only approximate these. Few stores get any, so that most homes can be checked exactly.
 _CURVES_AND_AGEING: Keys = {
-    "chemistry": st.sampled_from(list(CHEMISTRIES)),
+    "chemistry": st.sampled_from([name for name, one in CHEMISTRIES.items() if not one.kinetics]),
     "peukert": hundredths(1.01, 1.3),
     "no_load_kw": hundredths(0.01, 0.2),
     "full_load_loss": hundredths(0.01, 0.05),
@@ -52,6 +52,8 @@ def home_batteries(draw: st.DrawFn, hardware: bool) -> Battery:
     keys |= draw(some_of({"reserve_soc": hundredths(0.1, 0.5)}, one_in=4))
     if hardware:
         keys |= draw(_hardware())
+        if draw(chance(6)):
+            keys |= draw(_real_cells())
     return Battery(**keys)
 
 
@@ -88,6 +90,19 @@ def _hardware(draw: st.DrawFn) -> dict[str, Any]:
     if draw(chance(6)):
         keys |= draw(some_of(_CURVES_AND_AGEING, one_in=2))
     return keys
+
+
+@st.composite
+def _real_cells(draw: st.DrawFn) -> dict[str, Any]:
+    """The keys that only a home's battery has: two wells, and the air around it."""
+    keys: dict[str, Any] = {"chemistry": draw(st.sampled_from(["lfp", "nmc", "agm", "flooded"]))}
+    if keys["chemistry"] in ("lfp", "nmc"):
+        keys |= draw(some_of({"ageing": st.just("field")}, one_in=3))
+    elif draw(chance(2)):
+        return keys
+    keys["ambient_c"] = draw(st.sampled_from([-15.0, -2.0, 3.0, 12.0, 45.0]))
+    cold: Keys = {"min_charge_c": st.sampled_from([-10.0, 5.0]), "heater_kw": hundredths(0.1, 0.5)}
+    return keys | draw(some_of(cold, one_in=2))
 
 
 @st.composite

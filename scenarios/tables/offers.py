@@ -3,6 +3,7 @@
 from typing import Any
 
 from homewatt.scenarios.tables.navigation import as_table, as_tables, under
+from homewatt.scenarios.tables.series import read_series
 from homewatt.scenarios.tables.sources import Sources
 from homewatt.scenarios.tables.tariff import read_tariff
 
@@ -13,6 +14,9 @@ def read_offers(document: dict[str, Any], sources: Sources) -> None:
         if "pv" in offer:
             with under("offer", str(number), "pv"):
                 offer["pv"] = sources.pv(as_tables(offer["pv"], "offer.pv"))
+        for place, battery in enumerate(as_tables(offer.get("battery", []), "battery"), start=1):
+            with under("offer", str(number), "battery", str(place)):
+                read_series(battery, ("ambient_c",), sources)
     others = as_tables(document.get("other_tariff", []), "other_tariff")
     for number, table in enumerate(others, start=1):
         with under("other_tariff", str(number)):

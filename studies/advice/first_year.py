@@ -1,5 +1,6 @@
 """Simulate an offer's first year under one tariff."""
 
+import math
 import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,7 +10,9 @@ import pandas as pd
 
 from homewatt.controllers.rules import SelfConsumption
 from homewatt.core.errors import InputError, InputWarning
+from homewatt.devices.batteries.ageing.choice import counts_depths
 from homewatt.devices.batteries.ageing.fade import Use
+from homewatt.devices.batteries.ageing.rainflow import Rainflow
 from homewatt.devices.profiles.profile import Combined, Measured, Profile, Scaled
 from homewatt.engine.offers import Offer
 from homewatt.engine.results.result import Result
@@ -176,11 +179,20 @@ def _yearly_use(result: Result, index: int, years: float) -> Use:
     """What one battery went through in the run, scaled to a year."""
     ticks = result.ticks
     stored_kwh = ticks.get(f"battery_{index + 1}_stored_kwh", ticks["stored_kwh"]).to_numpy()
-    soc = stored_kwh / (result.scenario.batteries[index].capacity_kwh or 1.0)
+    batteries = result.scenario.batteries
+    battery = batteries[index]
+    soc = stored_kwh / (battery.capacity_kwh or 1.0)
     days = np.split(soc, result.scenario.timeline.day_starts[1:])
+    prefix = "battery" if len(batteries) == 1 else f"battery_{index + 1}"
+    temperatures_c = ticks.get(f"{prefix}_temperature_c", battery.temperature_c)
+    depths = None  # they cannot be scaled, so those of part of a year are estimated
+    if math.isclose(years, 1, abs_tol=0.01) and counts_depths(battery.ageing_model()):
+        depths = Rainflow(battery.initial_soc).depths(soc.tolist())
     return Use(
         days=365.25,
         cycles=result.summary.batteries[index].cycles / years,
         soc_mean=float(soc.mean()),
         soc_variance=float(np.mean([day.var() for day in days])),
+        temperature_c=float(np.mean(temperatures_c)),
+        depths=depths,
     )

@@ -39,7 +39,8 @@ SPOT = pd.Series(np.where((TIMES.day == 31) & (HOUR == 0), 0.9, 0.2), TIMES)
 TWO_YEARS = pd.date_range("2024-01-01", "2026-01-01", freq="h", tz="UTC", inclusive="left")
 BY_YEAR = pd.Series(np.where(TWO_YEARS.year == 2024, 0.2, 0.4), TWO_YEARS)
 
-REFUSED = {"Vehicle.reserve_soc": 0.5}
+REFUSED = {"Vehicle.reserve_soc": 0.5, "Vehicle.ambient_c": 5.0}
+NEVER_USED = {"Vehicle.min_charge_c", "Vehicle.heater_kw"}  # each is warned of
 
 
 def cell_cases(kind, home):
@@ -94,6 +95,8 @@ class Extremes(hw.Controller):
 
 
 CASES = {
+    **cases("Battery", battery(chemistry="lfp"), ambient_c=-5),
+    **cases("Battery", battery(chemistry="lfp", ambient_c=-5), min_charge_c=-20, heater_kw=0.3),
     **cases(
         "Scenario",
         {},
@@ -338,7 +341,7 @@ STILL_USED = [
 
 
 def test_every_key_has_a_case():
-    assert CASES.keys() | REFUSED.keys() == keys_of()
+    assert CASES.keys() | REFUSED.keys() | NEVER_USED == keys_of()
 
 
 @pytest.mark.filterwarnings("error:.*has no effect")
@@ -354,5 +357,5 @@ def test_a_setting_changes_the_result_without_a_warning(key, case):
 @pytest.mark.parametrize("key", REFUSED)
 def test_a_setting_that_could_have_no_effect_is_refused(key):
     kind, name = key.split(".")
-    with pytest.raises(hw.InputError, match="reserve"):
+    with pytest.raises(hw.InputError, match=name):
         changed(scenario_of(car()), kind, name, REFUSED[key])

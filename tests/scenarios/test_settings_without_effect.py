@@ -32,6 +32,7 @@ import homewatt as hw
 def unused_in_cells(kind, home):
     return [
         *listed(kind, home(), coupling="dc", taper_share=0.9, temperature_c=40),
+        *listed(kind, home(), min_charge_c=10, heater_kw=0.3),
         *listed(
             kind,
             home(chemistry="lead_acid", ageing=False),
@@ -61,6 +62,7 @@ NO_IMPORT = grid(battery_import=False)
 # Homes in which the key does nothing.
 UNUSED = [
     *unused_in_cells("Battery", battery),
+    *listed("Battery", battery(chemistry="agm", ambient_c=-5), temperature_c=40, heater_kw=0.3),
     *listed("Battery", battery(min_soc=0.3), reserve_soc=0.2),
     *listed("Battery", battery(reserve_soc=0.3), min_soc=0.2),
     *unused_in_cells("Vehicle", feeding_car),

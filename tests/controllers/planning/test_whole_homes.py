@@ -22,6 +22,9 @@ CHECKED_HOMES = 12
 UNSHRUNK = settings(phases=[Phase.generate], max_examples=settings().max_examples // 2)
 NOT_DRAWN = {
     "Vehicle.reserve_soc": "a vehicle refuses it",
+    "Vehicle.ambient_c": "a vehicle refuses it",
+    "Vehicle.min_charge_c": "it needs ambient_c",
+    "Vehicle.heater_kw": "it needs ambient_c",
     "Scenario.flexible_load": "only `utility` uses it, and the cost does not count load forgone",
     "FlexibleLoad.min_share": "as for Scenario.flexible_load",
     "FlexibleLoad.max_share": "as for Scenario.flexible_load",

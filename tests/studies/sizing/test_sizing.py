@@ -9,14 +9,14 @@ from support.command import homewatt, homewatt_json
 from support.homes import FIVE_PERIODS, TOU, hundredths, sunny_home
 
 import homewatt as hw
-from homewatt.devices.batteries.ageing.choice import LiIonAgeing, ThroughputAgeing, chemistry_ageing
+from homewatt.devices.batteries.ageing.choice import OWN_MODELS, LiIonAgeing, StatedLives
 from homewatt.studies.sizing.economics import BankDesign, appraise, cost_of, volume_of
 from homewatt.studies.sizing.sampling import Sample
 from homewatt.studies.sizing.search import LIMITS, candidates, most_profitable, search
 from homewatt.studies.sizing.tables import SAVING, SeasonTable
 
 pytestmark = pytest.mark.filterwarnings("ignore:the run has only")
-AGEING = {"li_ion": LiIonAgeing(25), "lead_acid": ThroughputAgeing(25, 650, 10)}
+AGEING = {"li_ion": LiIonAgeing(), "lead_acid": StatedLives(650, 10)}
 TOPS = {"li_ion": 6.0, "lead_acid": 6.0}
 
 
@@ -179,7 +179,7 @@ def test_the_chemistries_to_try_can_be_named():
 
 def test_lfp_outlasts_nmc():
     def lifetime_years(chemistry):
-        ageing = {chemistry: chemistry_ageing(chemistry, 25)}
+        ageing = {chemistry: OWN_MODELS[chemistry]}
         design = appraise((BankDesign(chemistry, 1),), table(0, 0), hw.Sizing(), ageing)
         return design.lifetime_years[0]
 
