@@ -44,7 +44,7 @@ class Summary:
     export_kwh: float
     """The energy sent to the grid."""
     curtailed_kwh: float
-    """The PV that was left unused, or that a hybrid inverter clipped."""
+    """The PV and devices' generation that was left unused, or that a hybrid inverter clipped."""
     unserved_kwh: float
     """The load that nothing could supply, in an outage or above an import limit."""
     outage_hours: float
@@ -119,6 +119,9 @@ class Summary:
     """The scenario's price of carbon on `emissions_kg`."""
     shortfall_kwh_by_device: dict[str, float] = field(default_factory=dict)
     """What each planned device lacked, by its name."""
+    generated_kwh: float = 0.0
+    """The energy that devices generated, including the curtailed part. It is in neither `pv_kwh`
+    nor `load_kwh`."""
 
     @property
     def cost_savings(self) -> float:
