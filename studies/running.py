@@ -1,5 +1,6 @@
 """One run, with the controller given in any of the ways that users give it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from homewatt.controllers.built_in import BUILT_IN
@@ -32,6 +33,16 @@ def simulate(
     in the scenario's `[controller]`, unless that table names another controller. `progress` is
     called with the share of the run that is done, 0 to 1.
     """
+    chosen, record = choose_controller(scenario, controller)
+    simulation = Simulation(scenario, chosen, progress)
+    simulation.loop.warn_of_unplanned()
+    return record(simulation.run())
+
+
+def choose_controller(
+    scenario: Scenario, controller: ControllerChoice | None
+) -> tuple[Controller, Callable[[Result], Result]]:
+    """The controller that `simulate` runs, and a function that records it in the run's result."""
     if not isinstance(scenario, Scenario):
         raise InputError(
             f"expected a Scenario, not {type(scenario).__name__}. Read a file with load_scenario."
@@ -54,11 +65,15 @@ def simulate(
             f"{chosen.name}."
         )
     warn_of(unused_in_run(scenario))
-    result = run(scenario, chosen, progress, warns=True)
-    was_made_here = chosen is not choice
-    if settings_apply and was_made_here:
-        return _with_parameters_recorded(result, choice, settings)
-    return result
+
+    def record(result: Result) -> Result:
+        result = _with_controller_recorded(result, scenario, chosen)
+        was_made_here = chosen is not choice
+        if settings_apply and was_made_here:
+            return _with_parameters_recorded(result, choice, settings)
+        return result
+
+    return chosen, record
 
 
 def _with_parameters_recorded(
@@ -100,7 +115,10 @@ def run(
     simulation = Simulation(scenario, controller, progress)
     if warns:
         simulation.loop.warn_of_unplanned()
-    result = simulation.run()
+    return _with_controller_recorded(simulation.run(), scenario, controller)
+
+
+def _with_controller_recorded(result: Result, scenario: Scenario, controller: Controller) -> Result:
     kind = type(controller)
     if controller.name in BUILT_IN and controller_class(controller.name) is kind:
         parameters = {key: getattr(controller, key) for key in parameters_of(kind)}
