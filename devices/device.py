@@ -21,7 +21,10 @@ NO_POWER = _NoPower(0.0)
 
 
 class Device(ABC):
-    """An appliance whose power counts as load. Each run works on its own deep copy."""
+    """An appliance whose power counts as load. A negative power is generation.
+
+    Each run works on its own deep copy.
+    """
 
     name: str
     """Its key in `obs.devices` and `Command.device_kw`. Its column in the ticks is `<name>_kw`."""
@@ -29,6 +32,13 @@ class Device(ABC):
     columns: Mapping[str, Floats] = MappingProxyType({})
     """Further columns for the ticks, such as a temperature. Make the arrays in `start`, and fill
     them in `step`."""
+
+    switches_between_ticks: bool | None = None
+    """How a device with SimPy processes is metered.
+
+    True: `demand_kw` and `step` give the power of the moment, which is integrated from event to
+    event. Under a controller's request, `step` is then called again whenever the demand changes.
+    False: `step` returns the tick's mean. None: the run finds out, and warns if it cannot."""
 
     def start(self, timeline: Timeline, env: simpy.Environment) -> None:  # noqa: B027
         """Set the initial state for a run.
@@ -46,7 +56,7 @@ class Device(ABC):
 
     @abstractmethod
     def step(self, tick: int, request_kw: float) -> float:
-        """Run one tick, and return the kW drawn.
+        """Run one tick, and return the kW drawn. Only a device that is not planned may generate.
 
         `request_kw` is the controller's request, or `demand_kw` if there is none.
         """

@@ -1,6 +1,7 @@
 """Questions that are answered by running scenarios. Start with `running.py`, then `comparing.py`.
 
     running.py        `simulate`: one run
+    stepping.py       `Stepper`: one run, stepped from outside
     comparing.py      `compare`: controllers scored against perfect foresight
     backtesting.py    `backtest`: a forecaster's errors
     calibration.py    `calibration`: whether its samples spread as widely as those errors

@@ -53,7 +53,7 @@ class ControlLoop:
         self._instruments = instruments
         self._column_names = column_names
         self._act = controller.act  # or `_fall_back`, from a failed plan until one succeeds
-        self.forecast = self._make_forecast(forecasters, future)
+        self.forecast = self.make_forecast(forecasters, future, instruments)
         self.failed_plans: list[tuple[int, str]] = []
         """The tick and the reason of each plan that failed."""
         self.fallback_ticks = 0
@@ -111,7 +111,7 @@ class ControlLoop:
     def act(self, obs: Observation) -> float | Setpoints:
         """Run the local tier. A float is the batteries' power in kW, with all else left alone."""
         tick = obs.tick
-        try:
+        try:  # `ask`, written out since this runs at every tick
             answer = self._act(obs)
         except PluginError:
             raise
@@ -119,13 +119,26 @@ class ControlLoop:
             raise self._fault(tick, error) from error
         if type(answer) is float and answer == answer:  # the usual answer: a float that is not NaN
             return answer
+        return self.check(tick, answer, self._controller.plans_stores)
 
+    def ask(self, obs: Observation) -> float | Command:
+        """Run the local tier, and return its answer as it is. Pass that, or another, to `check`."""
+        tick = obs.tick
+        try:
+            return self._act(obs)
+        except PluginError:
+            raise
+        except Exception as error:
+            raise self._fault(tick, error) from error
+
+    def check(self, tick: int, answer: float | Command, holds_in_outage: bool) -> Setpoints:
+        """Turn an answer into setpoints, and record its notes. A bare number never holds."""
         try:
             if not isinstance(answer, Command):
                 return checked(Command(answer), self._site, hold_in_outage=False)
             for name, value in answer.notes.items():
                 self._note(tick, name, value)
-            return checked(answer, self._site, self._controller.plans_stores)
+            return checked(answer, self._site, holds_in_outage)
         except BadAnswer as error:
             raise self._fault(tick, str(error)) from None
 
@@ -143,8 +156,10 @@ class ControlLoop:
             load_kw += obs.planned_devices_kw
         return self._site.self_consumption_kw(load_kw, obs.pv_kw)
 
-    def _make_forecast(self, choices: Forecasters, future: Future | None) -> Forecast:
-        instruments = self._instruments
+    def make_forecast(
+        self, choices: Forecasters, future: Future | None, instruments: Instruments
+    ) -> Forecast:
+        """A new `Forecast`, with forecasters of its own."""
         history = instruments.history
         meter = instruments.meter
         outside = {name: board.values for name, board in instruments.outside.items()}

@@ -96,7 +96,8 @@ class Observation:
     """The home's load in kW. It includes what the devices would draw if left alone, but see
     `Controller.plans_stores`. It leaves out the vehicles."""
     pv_kw: float
-    """The PV's power in kW, before any curtailing."""
+    """The PV's power in kW, before any curtailing. It includes what devices generate, except beside
+    a hybrid inverter, where that lowers `load_kw`."""
     import_price: float
     """The price of a kWh from the grid, with any price of carbon."""
     export_price: float

@@ -9,7 +9,8 @@ from homewatt.core.arrays import Floats
 from homewatt.engine.results.cost import unbilled
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.simulator.clock import Ticker
-from homewatt.engine.simulator.home import Home
+from homewatt.engine.simulator.home import GENERATED, Home
+from homewatt.engine.simulator.processes.process_meter import Metering
 
 
 class Baseline(NamedTuple):
@@ -19,12 +20,13 @@ class Baseline(NamedTuple):
     unplanned_load_kw: Floats  # the same without the planned devices
     grid_kw: Floats
     unbilled_cost: float
+    generated_kw: Floats | None = None  # by devices, if they do. Both loads are net of it.
 
 
-def left_alone(scenario: Scenario) -> Baseline:
+def left_alone(scenario: Scenario, metering: Metering | None = None) -> Baseline:
     """Run the home without its batteries and without a controller."""
     if scenario.inputs.devices or scenario.vehicles or scenario.grid.outages:
-        return _tick_by_tick(scenario)
+        return _tick_by_tick(scenario, metering)
     return _all_at_once(scenario)
 
 
@@ -44,14 +46,14 @@ def _all_at_once(scenario: Scenario) -> Baseline:
     )
 
 
-def _tick_by_tick(scenario: Scenario) -> Baseline:
+def _tick_by_tick(scenario: Scenario, metering: Metering | None) -> Baseline:
     env = simpy.Environment()
-    home = Home(scenario.with_batteries(()), env)
+    home = Home(scenario.with_batteries(()), env, metering=metering)
 
     def step(tick: int) -> None:
         home.step(tick, 0.0)
 
-    Ticker(env, scenario.timeline, step, has_processes=bool(scenario.devices)).run()
+    Ticker(env, scenario.timeline, step).run()
 
     columns = home.columns()
     unplanned_load_kw = scenario.inputs.load_kw[scenario.inputs.history_ticks :]
@@ -62,4 +64,5 @@ def _tick_by_tick(scenario: Scenario) -> Baseline:
         unplanned_load_kw=unplanned_load_kw,
         grid_kw=columns["grid_kw"],
         unbilled_cost=unbilled(scenario, columns["unserved_kw"], home.accounts()).total,
+        generated_kw=columns.get(GENERATED) if home.devices.has_generated else None,
     )

@@ -19,7 +19,7 @@ from homewatt.engine.plugin_errors import fault
 class Order(IntEnum):
     """Events of one moment happen in this order.
 
-    The processes of devices come before them all, since SimPy gives its own events priority 0 or 1.
+    The processes of devices come before them all, on a clock of their own (`processes/`).
     """
 
     AGEING = 2
@@ -76,8 +76,8 @@ class Recurring:
 class Ticker:
     """Calls `action(tick)` at every tick.
 
-    If no device runs a SimPy process, nothing can add an event or read SimPy's clock between two
-    known events. All the ticks between them then run as one event, which is quicker.
+    Nothing can add an event or read this clock between two known events. So all the ticks between
+    them run as one event, which is quicker.
     """
 
     def __init__(
@@ -85,12 +85,10 @@ class Ticker:
         env: simpy.Environment,
         timeline: Timeline,
         action: Callable[[int], object],
-        has_processes: bool,
     ) -> None:
         self._env = env
         self._timeline = timeline
         self._action = action
-        self._has_processes = has_processes
         self._next_tick = 0  # the first that has not run
 
     def run(self) -> None:
@@ -104,11 +102,9 @@ class Ticker:
             yield self._next_tick
 
     def _run_from(self, first: int) -> None:
-        self._next_tick = first + 1
-        if not self._has_processes:
-            # There is always a next event, since the run's end is one too.
-            next_event_tick = math.ceil(self._env.peek() / self._timeline.step_minutes)
-            self._next_tick = max(next_event_tick, first + 1)
+        # There is always a next event, since the run's end is one too.
+        next_event_tick = math.ceil(self._env.peek() / self._timeline.step_minutes)
+        self._next_tick = max(next_event_tick, first + 1)
         action = self._action
         try:
             for tick in range(first, self._next_tick):
@@ -136,4 +132,4 @@ def run_to_end(env: simpy.Environment, timeline: Timeline) -> None:
         raise
     except Exception as error:
         tick = int(env.now // timeline.step_minutes)
-        raise fault("a device's process or a cell model", timeline, tick, error) from error
+        raise fault("a cell model", timeline, tick, error) from error

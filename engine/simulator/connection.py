@@ -29,9 +29,11 @@ class Connection:
             ticks.update(run_starts(series).tolist())
         return sorted(ticks)
 
-    def switch(self, tick: int) -> None:
-        """Take on the limits of this tick."""
+    def switch(
+        self, tick: int, max_import_kw: float = math.inf, max_export_kw: float = math.inf
+    ) -> None:
+        """Take on the limits of this tick, or those that are given if they are tighter."""
         self.is_up = bool(self._inputs.grid_up[tick])
-        self.max_import_kw = self._inputs.max_import_kw.item(tick)
-        self.max_export_kw = self._inputs.max_export_kw.item(tick)
+        self.max_import_kw = min(self._inputs.max_import_kw.item(tick), max_import_kw)
+        self.max_export_kw = min(self._inputs.max_export_kw.item(tick), max_export_kw)
         self.has_limits = self.max_import_kw < math.inf or self.max_export_kw < math.inf

@@ -8,7 +8,6 @@ from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
-import simpy
 
 from homewatt.core.arrays import Floats
 from homewatt.core.errors import InputError, PluginError
@@ -20,6 +19,9 @@ from homewatt.devices.store import Store
 from homewatt.engine.control.meter import COLUMNS
 from homewatt.engine.plugin_errors import as_power, fault
 from homewatt.engine.results.cost import StoreAccount
+from homewatt.engine.simulator.processes.device_clock import DeviceClock
+from homewatt.engine.simulator.processes.process_meter import Metering, ProcessMeter
+from homewatt.engine.simulator.processes.watch import Watch
 
 _Answer = TypeVar("_Answer")
 
@@ -28,25 +30,62 @@ class DeviceGroup:
     """Started copies of a scenario's devices, by their names.
 
     An exception or a bad answer from a device becomes a `PluginError` with its name and the time.
+
+    Where users' own devices are among them, each tick needs `processes.open` before anything else,
+    and `run_processes` after `step`.
     """
 
     def __init__(
-        self, devices: Sequence[Device], timeline: Timeline, env: simpy.Environment
+        self,
+        devices: Sequence[Device],
+        timeline: Timeline,
+        own_devices: Sequence[Device],
+        metering: Metering,
     ) -> None:
         self._timeline = timeline
         self._devices: dict[str, Device] = {}
         self._planned: dict[str, PlannedDevice] = {}
+        self._clock = DeviceClock(timeline)
+        self.has_generated = False
+        """Whether any device has given a negative power so far."""
+        self._with_processes: set[str] = set()
         for device in deepcopy(devices):  # a run never changes its scenario
-            self._add(device, env)
+            self._add(device)
         self.names = tuple(self._devices)
         self.planned_names = tuple(self._planned)
         self.unplanned_names = tuple(name for name in self.names if name not in self._planned)
+        self._metering = metering
+        self.switching_names = tuple(name for name in self.names if self._switches(name))
+        """Those whose power is integrated from event to event."""
+        self.late_names = tuple(name for name in self._planned if name not in self._with_processes)
+        """The planned devices with no process, which can be stepped after `run_processes`."""
+        watches = {
+            name: Watch()
+            for name in map(_name_of, own_devices)
+            if self._devices[name].switches_between_ticks is None
+            and name not in metering.switching | metering.trusted
+        }
+        self.processes = ProcessMeter(self._clock, watches, self._demand_kw, self._step_kw)
         self.columns = self._make_columns()
         """Each device's power at every tick, and whatever else the devices record."""
         self._initial_kwh = self.levels_kwh(0)
 
     def __getitem__(self, name: str) -> Device:
         return self._devices[name]
+
+    def run_processes(self, tick: int, requests_kw: Mapping[str, float]) -> None:
+        """Run the processes to this tick's end, and record each switching device's mean power."""
+        start_kw = {name: self.drawn_kw(tick, [name]) for name in self.switching_names}
+        for name, mean_kw in self.processes.run(tick, start_kw, requests_kw).items():
+            self.columns[f"{name}_kw"][tick] = mean_kw
+
+    def doubted_names(self) -> list[str]:
+        """The devices that switched between ticks in a way that may have gone unmetered."""
+        return [
+            name
+            for name, watch in self.processes.watches.items()
+            if name in self._metering.doubted or watch.is_in_doubt(name in self._planned)
+        ]
 
     def follow_weather(self, forecast_c: Callable[[int], Floats]) -> None:
         """Let each house expect the temperatures of an outside forecast, where there are any."""
@@ -70,17 +109,35 @@ class DeviceGroup:
         demands_kw = [self._power_kw(name, self._devices[name].demand_kw, tick) for name in names]
         return sum(demands_kw, 0.0)
 
+    def generating_kw(self, tick: int) -> float:
+        """What the devices would generate in all, if left alone."""
+        return sum([max(-self._demand_kw(name, tick), 0.0) for name in self.unplanned_names], 0.0)
+
+    def generated_kw(self, tick: int) -> float:
+        """What the devices generated in a tick that they have run."""
+        powers_kw = [self.columns[f"{name}_kw"].item(tick) for name in self.unplanned_names]
+        return sum([max(-power_kw, 0.0) for power_kw in powers_kw], 0.0)
+
     def within(
-        self, tick: int, requests_kw: Mapping[str, float], room_kw: float
+        self,
+        tick: int,
+        requests_kw: Mapping[str, float],
+        room_kw: float,
+        stepped: Sequence[str] = (),
     ) -> Mapping[str, float]:
         """Cut the planned devices' requests so that all devices fit into `room_kw`.
 
         The unplanned devices are served first, then the appliances that are under way, and then the
-        other planned devices in their order.
+        other planned devices in their order. Those that are `stepped` already keep what they drew.
         """
-        room_kw -= self.demand_kw(tick, self.unplanned_names)
+        if stepped:
+            room_kw -= self.drawn_kw(tick, stepped)
+        else:
+            room_kw -= self.demand_kw(tick, self.unplanned_names)
         granted_kw = dict(requests_kw)
         for name in sorted(self._planned, key=self._can_wait):
+            if name in stepped:
+                continue
             device = self._planned[name]
             wanted_kw = requests_kw[name] if name in requests_kw else self.demand_kw(tick, [name])
             if isinstance(device, RunningAppliance):
@@ -90,9 +147,13 @@ class DeviceGroup:
             room_kw -= granted_kw[name]
         return granted_kw
 
-    def planned_kw(self, tick: int) -> float:
-        """What the planned devices drew in a tick that they have run."""
-        return sum([self.columns[f"{name}_kw"].item(tick) for name in self._planned], 0.0)
+    def drawn_kw(self, tick: int, names: Sequence[str]) -> float:
+        """What these devices drew in a tick that they have run."""
+        return sum([self.columns[f"{name}_kw"].item(tick) for name in names], 0.0)
+
+    def shortfall_kwh(self, tick: int) -> float:
+        """What the planned devices have lacked so far."""
+        return sum([self._energy_kwh(name, tick, "shortfall_kwh") for name in self._planned], 0.0)
 
     def step(self, tick: int, requests_kw: Mapping[str, float], names: Sequence[str]) -> float:
         """Run one tick of these devices, and return their total power.
@@ -109,6 +170,8 @@ class DeviceGroup:
             power_kw = self._power_kw(name, device.step, tick, request_kw)
             self.columns[f"{name}_kw"][tick] = power_kw
             total_kw += power_kw
+            if self.processes.is_active:
+                self.processes.stepped(name, tick, power_kw)
         return total_kw
 
     def stores(self, tick: int, ticks: int) -> dict[str, Store]:
@@ -155,12 +218,27 @@ class DeviceGroup:
             for name, store in self.stores(last_tick, 1).items()
         ]
 
+    def _switches(self, name: str) -> bool:
+        stated = self._devices[name].switches_between_ticks
+        if stated and name in self._planned:
+            raise InputError(
+                f"the device {name} is planned by whole ticks, so it cannot set "
+                "switches_between_ticks. Let its step return each tick's mean power."
+            )
+        return bool(stated) or name in self._metering.switching
+
+    def _demand_kw(self, name: str, tick: int) -> float:
+        return self._power_kw(name, self._devices[name].demand_kw, tick)
+
+    def _step_kw(self, name: str, tick: int, request_kw: float) -> float:
+        return self._power_kw(name, self._devices[name].step, tick, request_kw)
+
     def _can_wait(self, name: str) -> bool:
         device = self._planned[name]
         return not (isinstance(device, RunningAppliance) and device.is_under_way)
 
-    def _add(self, device: Device, env: simpy.Environment) -> None:
-        name = getattr(device, "name", type(device).__name__)
+    def _add(self, device: Device) -> None:
+        name = _name_of(device)
         if name in self._devices or f"{name}_kw" in (*COLUMNS, "ev_kw"):
             raise InputError(
                 f"the device name {name!r} is taken. Give each device a name of its own."
@@ -168,7 +246,10 @@ class DeviceGroup:
         self._devices[name] = device
         if isinstance(device, PlannedDevice):
             self._planned[name] = device
-        self._call(name, 0, device.start, self._timeline, env)
+        events_before = self._clock.pending_events
+        self._call(name, 0, device.start, self._timeline, self._clock)
+        if self._clock.pending_events > events_before:
+            self._with_processes.add(name)
 
     def _make_columns(self) -> dict[str, Floats]:
         columns = {f"{name}_kw": np.zeros(self._timeline.ticks) for name in self._devices}
@@ -206,7 +287,7 @@ class DeviceGroup:
         return float(energy_kwh)
 
     def _power_kw(self, name: str, method: Callable[..., float], tick: int, *more: float) -> float:
-        """Call `method(tick, *more)`, and check that it returns a finite power of 0 or more."""
+        """Call `method(tick, *more)`, and check that the device can have that power."""
         try:
             power_kw = method(tick, *more)
             if type(power_kw) is not float or power_kw != power_kw:  # no plain float, or NaN
@@ -214,7 +295,12 @@ class DeviceGroup:
         except Exception as error:
             raise self._fault(name, tick, error) from error
         if not 0 <= power_kw < math.inf:
-            raise self._fault(name, tick, f"it drew {power_kw} kW. Return 0 or more.")
+            if math.isinf(power_kw):
+                raise self._fault(name, tick, f"it drew {power_kw} kW. Return a finite power.")
+            if name in self._planned:
+                problem = f"it drew {power_kw} kW, and a planned device cannot generate"
+                raise self._fault(name, tick, f"{problem}. Return 0 or more.")
+            self.has_generated = True
         return power_kw
 
     def _call(
@@ -228,3 +314,7 @@ class DeviceGroup:
 
     def _fault(self, name: str, tick: int, problem: object) -> PluginError:
         return fault(f"the device {name}", self._timeline, tick, problem)
+
+
+def _name_of(device: Device) -> str:
+    return getattr(device, "name", type(device).__name__)

@@ -15,15 +15,21 @@ it goes to these in turn:
 
 Curtailed PV is released before load goes unserved. Too much export first cuts discharge, and then
 curtails PV. `engine/rules.py` has the further rules between the stores.
+
+What devices generate is shown, used and curtailed as PV is, so every controller can plan for it.
+Beside a hybrid inverter it lowers the load instead, since it does not pass through that inverter.
+In the result it is always a negative part of the load.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
+import numpy as np
 import simpy
 
 from homewatt.core.arrays import Floats
+from homewatt.core.errors import InputError
 from homewatt.engine.control.instruments import History, Instruments
 from homewatt.engine.control.meter import COLUMNS
 from homewatt.engine.control.observation import Observation
@@ -35,20 +41,29 @@ from homewatt.engine.simulator.device_group import DeviceGroup
 from homewatt.engine.simulator.dispatch import NO_INVERTER, Dispatcher, Given
 from homewatt.engine.simulator.fleet import Fleet
 from homewatt.engine.simulator.home_batteries import HomeBatteries
+from homewatt.engine.simulator.processes.process_meter import Metering
+from homewatt.engine.simulator.processes.rehearsal import find_metering
 from homewatt.tariffs.periods import tick_periods
 
 _NO_REQUESTS: Mapping[str, float] = MappingProxyType({})
+GENERATED = "generated_kw"
+"""The column of what devices generate. Only a run in which they do has it."""
 
 
 class Home:
     """The physical side of one run. At each tick, call `observe` and then `step`.
 
     It keeps `instruments` up to date, which are all that the controller's side sees. With
-    `plans_stores`, the load that they show leaves out the planned devices.
+    `plans_stores`, the load that they show leaves out the planned devices. `metering` saves a
+    rehearsal of the devices, if another `Home` of this scenario has made one.
     """
 
     def __init__(
-        self, scenario: Scenario, env: simpy.Environment, plans_stores: bool = False
+        self,
+        scenario: Scenario,
+        env: simpy.Environment,
+        plans_stores: bool = False,
+        metering: Metering | None = None,
     ) -> None:
         inputs = scenario.inputs
         timeline = inputs.timeline
@@ -69,7 +84,11 @@ class Home:
         self.fleet = Fleet(calendars, timeline.step_hours, timeline.ticks)
         self._has_vehicles = bool(calendars)
 
-        self.devices = DeviceGroup(inputs.devices, timeline, env)
+        self.metering = metering or find_metering(scenario.devices, timeline)
+        self.devices = DeviceGroup(inputs.devices, timeline, scenario.devices, self.metering)
+        self._has_own_devices = bool(scenario.devices)
+        self.shows_generation_as_pv = scenario.inverter is None
+        self._generated_kw = np.zeros(timeline.ticks if scenario.devices else 0)
         self._has_devices = bool(inputs.devices)
         self._devices_outside_load = self.devices.planned_names if plans_stores else ()
         self._devices_in_load = [
@@ -92,10 +111,17 @@ class Home:
     def observe(self, tick: int) -> Observation:
         """Bring the instruments up to this tick, and return what the controller sees in it."""
         load_kw = self._load_kw[tick]
+        pv_kw = self._pv_kw[tick]
         if self._has_devices:
             instruments = self.instruments
             devices = self.devices
+            if self._has_own_devices:
+                devices.processes.open(tick)
             load_kw += devices.demand_kw(tick, self._devices_in_load)
+            if devices.has_generated and self.shows_generation_as_pv:
+                generating_kw = devices.generating_kw(tick)
+                load_kw = max(load_kw + generating_kw, 0.0)
+                pv_kw += generating_kw
             instruments.devices = devices.show(tick)
             instruments.device_levels_kwh = devices.levels_kwh(tick)
         if self._has_surplus_cars:
@@ -103,7 +129,7 @@ class Home:
         return Observation(
             tick,
             load_kw,
-            self._pv_kw[tick],
+            pv_kw,
             self._import_price[tick],
             self._export_price[tick],
             self._storage.stored_kwh,
@@ -139,11 +165,16 @@ class Home:
         load_kw = given_load_kw * load_share
         if self._has_devices:
             devices = self.devices
+            room_kw = math.inf
             if connection.max_import_kw < math.inf:
-                supply_kw = self._supply_kw(tick, each_kw or request_kw, ev_kw, balances)
-                device_kw = devices.within(tick, device_kw, supply_kw - load_kw)
-            in_load_kw = devices.step(tick, device_kw, self._devices_in_load)
-            outside_load_kw = devices.step(tick, device_kw, self._devices_outside_load)
+                room_kw = self._supply_kw(tick, each_kw or request_kw, ev_kw, balances) - load_kw
+            in_load_kw, outside_load_kw = self._step_devices(tick, device_kw, room_kw)
+            if devices.has_generated:
+                generated_kw = devices.generated_kw(tick)
+                self._generated_kw[tick] = generated_kw
+                if self.shows_generation_as_pv:
+                    in_load_kw = max(in_load_kw + generated_kw, 0.0)
+                    pv_kw += generated_kw
             given_load_kw += in_load_kw
             load_kw += in_load_kw + outside_load_kw
 
@@ -174,7 +205,9 @@ class Home:
             grid_kw = net_kw + battery_kw
             overload_kw = NO_INVERTER
         else:
-            planned_kw = self.devices.planned_kw(tick) if self._dispatcher.wiring.rules else 0.0
+            planned_kw = 0.0
+            if self._dispatcher.wiring.rules:
+                planned_kw = self.devices.drawn_kw(tick, self.devices.planned_names)
             given = Given(tick, load_kw, planned_kw, pv_kw, pv_kw - curtailed_kw)
             asked_kw = wanted_kw if each_kw is None else each_kw
             delivered = self._dispatcher.step(given, asked_kw, ev_kw, balances)
@@ -211,6 +244,19 @@ class Home:
             given_load_kw,
         )
 
+    def limit_connection(self, tick: int, max_import_kw: float, max_export_kw: float) -> None:
+        """Set the connection's limits to the tighter of its own in this tick and these."""
+        self._connection.switch(tick, max_import_kw, max_export_kw)
+
+    def wear_cost(self) -> float:
+        """The cost of the batteries' and the vehicles' wear so far."""
+        accounts = [*map(account_of, self.batteries), *self.fleet.accounts()]
+        return sum([account.wear_cost for account in accounts], 0.0)
+
+    def stores_shortfall_kwh(self, tick: int) -> float:
+        """What the vehicles and the planned devices have lacked so far."""
+        return sum(self.fleet.shortfalls_kwh, self.devices.shortfall_kwh(tick))
+
     def age(self, tick: int) -> None:
         """Age the batteries and the vehicles for their use since the last call."""
         for state in (*self.batteries, *self.fleet.states):
@@ -228,9 +274,50 @@ class Home:
         if self._is_flexible:
             outside_kw = [self.devices.columns[f"{name}_kw"] for name in self._devices_outside_load]
             metered["given_load_kw"] = sum(outside_kw, given_load_kw)
+        if self._generated_kw.any():
+            metered = self._with_generation(metered)
         batteries = self.battery_group.columns() | self.battery_group.cell_columns()
         vehicles = self.fleet.columns | self.fleet.group.cell_columns()
         return metered | batteries | self.devices.columns | vehicles
+
+    def _with_generation(self, metered: dict[str, Floats]) -> dict[str, Floats]:
+        """The meter's columns with the devices' generation in the load, and in a column apart."""
+        if GENERATED in self.devices.columns:
+            raise InputError(f"the column {GENERATED} is taken. Give the device another name.")
+        columns = metered | {GENERATED: self._generated_kw}
+        if self.shows_generation_as_pv:
+            columns["pv_kw"] = np.array(self._pv_kw)
+            for name in columns.keys() & {"load_kw", "given_load_kw"}:
+                columns[name] = columns[name] - self._generated_kw
+        return columns
+
+    def _step_devices(
+        self, tick: int, requests_kw: Mapping[str, float], room_kw: float
+    ) -> tuple[float, float]:
+        """Run the devices, and return the kW of those in the observed load and of the others."""
+        devices = self.devices
+        if self._has_own_devices:
+            devices.processes.open(tick)
+        granted_kw = requests_kw
+        if room_kw < math.inf:
+            granted_kw = devices.within(tick, requests_kw, room_kw)
+
+        if not devices.switching_names:
+            in_load_kw = devices.step(tick, granted_kw, self._devices_in_load)
+            outside_load_kw = devices.step(tick, granted_kw, self._devices_outside_load)
+            if self._has_own_devices:
+                devices.run_processes(tick, granted_kw)
+            return in_load_kw, outside_load_kw
+
+        # The room for the planned devices is known only once the others have run the whole tick.
+        early_names = [name for name in devices.names if name not in devices.late_names]
+        devices.step(tick, granted_kw, early_names)
+        devices.run_processes(tick, granted_kw)
+        if room_kw < math.inf:
+            granted_kw = devices.within(tick, requests_kw, room_kw, stepped=early_names)
+        devices.step(tick, granted_kw, devices.late_names)
+        in_load_kw = devices.drawn_kw(tick, self._devices_in_load)
+        return in_load_kw, devices.drawn_kw(tick, self._devices_outside_load)
 
     def _make_instruments(self, scenario: Scenario) -> Instruments:
         instruments = Instruments(self.timeline, _history(scenario))

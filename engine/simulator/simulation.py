@@ -10,18 +10,23 @@ All else is an event between two ticks: ageing, outages, departures, new prices,
 controller's plans. `clock.Order` gives the order of those that fall together.
 """
 
+import math
 from collections.abc import Callable, Iterable
+from copy import copy
 from functools import cached_property
 
 import pandas as pd
 import simpy
 
 from homewatt.core.arrays import true_runs
-from homewatt.core.errors import warn
+from homewatt.core.errors import UnplannedWarning, listed, warn
+from homewatt.devices.store import Store
 from homewatt.engine.carbon_pricing import price_columns, with_carbon_in_prices
 from homewatt.engine.control.control_loop import ControlLoop
 from homewatt.engine.control.controller import Clairvoyant, Controller, Future
+from homewatt.engine.control.forecast import Forecast
 from homewatt.engine.control.observation import Observation, Site
+from homewatt.engine.control.setpoints import Setpoints
 from homewatt.engine.results.cost import refill_price, shortfall_price
 from homewatt.engine.results.result import Result
 from homewatt.engine.scenario import Scenario
@@ -53,7 +58,9 @@ class Simulation:
         self._timeline = scenario.timeline
         self._env = simpy.Environment()
         self._home = Home(self._scenario, self._env, controller.plans_stores)
-        self._baseline = left_alone(self._scenario)
+        self._baseline = left_alone(self._scenario, self._home.metering)
+        self._true_future = self._future()
+        self._leader_forecast: Forecast | None = None
 
         self._schedule_forecasts()  # first, since the forecasters look for their boards
         self.loop = ControlLoop(
@@ -61,7 +68,7 @@ class Simulation:
             site_of(self._scenario, self._home),
             self._home.instruments,
             scenario.forecast,
-            future=self._future(),
+            future=self._true_future,
             column_names={*self._home.columns(), *self._price_columns},
         )
         self._home.devices.follow_weather(self.loop.forecast.outside_temperature_c)
@@ -72,8 +79,7 @@ class Simulation:
 
     def run(self) -> Result:
         """Run every tick, and return the result."""
-        has_processes = bool(self._scenario.devices)  # only a user's device can start one
-        Ticker(self._env, self._timeline, self._tick, has_processes).run()
+        Ticker(self._env, self._timeline, self._tick).run()
         return self.result
 
     def open_tick(self, tick: int) -> Observation:
@@ -81,11 +87,46 @@ class Simulation:
         run_up_to(self._env, self._timeline, tick)
         return self._home.observe(tick)
 
-    def close_tick(self, tick: int) -> float:
-        """Run the tick, and return the grid's flow in it, in kW."""
-        self._tick(tick)
-        meter = self._home.instruments.meter
-        return float(meter.between("grid_kw", tick, tick + 1).item())
+    def close_tick(
+        self,
+        tick: int,
+        request: float | Setpoints,
+        max_import_kw: float = math.inf,
+        max_export_kw: float = math.inf,
+    ) -> float:
+        """Run the tick within these further limits, and return the grid's flow in it, in kW."""
+        home = self._home
+        is_limited = max_import_kw < math.inf or max_export_kw < math.inf
+        if is_limited:
+            home.limit_connection(tick, max_import_kw, max_export_kw)
+        if isinstance(request, float):
+            home.step(tick, request)
+        else:
+            home.step(tick, *request)
+        if is_limited:
+            home.limit_connection(tick, math.inf, math.inf)
+        return self.metered_kw("grid_kw", tick)
+
+    def metered_kw(self, column: str, tick: int) -> float:
+        """One of the meter's readings in a tick that is over."""
+        return float(self._home.instruments.meter.between(column, tick, tick + 1).item())
+
+    def stores_so_far(self, tick: int) -> tuple[float, float]:
+        """The cost of the stores' wear up to now, and the kWh that they have lacked."""
+        return self._home.wear_cost(), self._home.stores_shortfall_kwh(tick)
+
+    def leader_forecast(self, tick: int) -> Forecast:
+        """Forecasts from this tick on, for the caller that steps the run.
+
+        They have their own forecasters, so that asking for them cannot sway the controller's.
+        """
+        if self._leader_forecast is None:
+            instruments = copy(self._home.instruments)
+            instruments.describe_devices = self._describe_devices_to_leader
+            choices = self._billed_scenario.forecast
+            self._leader_forecast = self.loop.make_forecast(choices, self._true_future, instruments)
+        self._leader_forecast.tick = tick
+        return self._leader_forecast
 
     @cached_property
     def result(self) -> Result:
@@ -96,12 +137,14 @@ class Simulation:
         accounts = home.accounts()  # as the last tick left them, before the last day's ageing
         home.age(self._timeline.ticks)
         self._warn_of_failed_plans()
+        self._warn_of_devices()
+        leader_saw_future = self._leader_forecast is not None and self._leader_forecast.saw_future
 
         columns = home.columns() | self._price_columns | loop.notes
         ticks = pd.DataFrame(columns, index=self._timeline.times)
         control = ControlRecord(
             controller=self._controller.name,
-            saw_future=loop.saw_future,
+            saw_future=loop.saw_future or leader_saw_future,
             failed_plans=len(loop.failed_plans),
             fallback_ticks=loop.fallback_ticks,
         )
@@ -115,6 +158,15 @@ class Simulation:
             home.step(tick, request)
         else:
             home.step(tick, *request)
+
+    def _describe_devices_to_leader(self, tick: int, ticks: int) -> dict[str, Store]:
+        # A house follows the controller's forecast of the weather, which is as of its last plan.
+        devices = self._home.devices
+        devices.follow_weather(self.leader_forecast(tick).outside_temperature_c)
+        try:
+            return devices.stores(tick, ticks)
+        finally:
+            devices.follow_weather(self.loop.forecast.outside_temperature_c)
 
     def _plan(self, tick: int) -> None:
         self.loop.plan(self._home.observe(tick))
@@ -154,12 +206,17 @@ class Simulation:
         load_kw = self._baseline.load_kw
         if self._controller.plans_stores:
             load_kw = self._baseline.unplanned_load_kw
+        pv_kw = inputs.pv_kw[inputs.history_ticks :]
+        generated_kw = self._baseline.generated_kw
+        if generated_kw is not None and self._home.shows_generation_as_pv:
+            load_kw = (load_kw + generated_kw).clip(0)
+            pv_kw = pv_kw + generated_kw
         device_stores = {}
         if isinstance(self._controller, Clairvoyant):
             device_stores = self._home.devices.true_stores()
         return Future(
             load_kw=load_kw,
-            pv_kw=inputs.pv_kw[inputs.history_ticks :],
+            pv_kw=pv_kw,
             import_price=inputs.rates.imports.price,
             export_price=inputs.rates.exports.price,
             grid_up=inputs.grid_up,
@@ -169,6 +226,25 @@ class Simulation:
             sold_pv_income=inputs.rates.sold_pv_income,
             battery_air_c=self._home.battery_group.true_air_c(),
         )
+
+    def _warn_of_devices(self) -> None:
+        doubted = self._home.devices.doubted_names()
+        if doubted:
+            warn(
+                f"the power of {listed(doubted)} changes between ticks, and only what step "
+                "returned at each tick's start was metered. If that is the tick's mean, set "
+                "switches_between_ticks = False on the device. If it is the power of the moment, "
+                "set it to True, and return that from demand_kw too."
+            )
+        has_surplus = (self._baseline.unplanned_load_kw < 0).any()
+        looks_ahead = type(self._controller).plan is not Controller.plan
+        if has_surplus and looks_ahead and not self._home.shows_generation_as_pv:
+            warn(
+                f"{self._controller.name} cannot plan for devices that generate more than the load "
+                "beside a hybrid inverter. The run still counts their energy, but another "
+                "controller may cost less.",
+                UnplannedWarning,
+            )
 
     def _warn_of_failed_plans(self) -> None:
         failures = self.loop.failed_plans

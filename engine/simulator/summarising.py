@@ -11,7 +11,7 @@ from homewatt.engine.results.cost import StoreAccount, carbon_cost, unbilled
 from homewatt.engine.results.summary import BatterySummary, Summary
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.simulator.baseline import Baseline
-from homewatt.engine.simulator.home import Home
+from homewatt.engine.simulator.home import GENERATED, Home
 from homewatt.tariffs.settlement import LAPSED
 
 _ROUNDING_KW = 1e-9
@@ -120,8 +120,10 @@ def _energy_fields(scenario: Scenario, columns: _Columns) -> _Fields:
     # PV that is sold on a meter of its own never reaches the home, so the ticks leave it out.
     sold_pv_kw = scenario.inputs.rates.sold_pv_kw
     sold_kwh = 0.0 if sold_pv_kw is None else _positive_kwh(sold_pv_kw, hours)
+    generated_kw = columns.get(GENERATED, np.zeros(len(import_kw)))
     return {
-        "load_kwh": _positive_kwh(columns["load_kw"], hours),
+        "load_kwh": _positive_kwh(columns["load_kw"] + generated_kw, hours),
+        "generated_kwh": _positive_kwh(generated_kw, hours),
         "pv_kwh": _positive_kwh(columns["pv_kw"], hours) + sold_kwh,
         "import_kwh": _positive_kwh(import_kw, hours),
         "export_kwh": _positive_kwh(-columns["grid_kw"], hours) + sold_kwh,
