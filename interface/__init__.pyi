@@ -72,7 +72,6 @@ from .engine.offers import OtherTariff as OtherTariff
 from .engine.results.result import Result as Result
 from .engine.results.summary import Summary as Summary
 from .engine.scenario import Scenario as Scenario
-from .engine.simulator.stepper import Stepper as Stepper
 from .engine.sizing_settings import Sizing as Sizing
 from .forecasters.daily_profile import DailyProfile as DailyProfile
 from .forecasters.exponential_average import ExponentialAverage as ExponentialAverage
@@ -100,6 +99,7 @@ from .studies.house_fitting import fit_house as fit_house
 from .studies.running import simulate as simulate
 from .studies.sizing.sizing import SizingResult as SizingResult
 from .studies.sizing.sizing import size as size
+from .studies.stepping import Stepper as Stepper
 from .studies.sweeps.sweeping import sweep as sweep
 from .studies.workers import cluster as cluster
 from .tariffs.prices import PriceSeries as PriceSeries
