@@ -10,7 +10,8 @@ This folder is the top layer, which users call. Start with `__init__.pyi`, which
     reports/    what reports say, and their charts and pages
     web/        the page of `homewatt app`
     testing/    checks for users' own classes
-    gym         a home as a Gymnasium environment
+    gym/        a home as a Gymnasium environment
+    __main__.py `python -m homewatt`
 """
 
 from typing import Any

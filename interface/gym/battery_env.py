@@ -1,23 +1,23 @@
-"""A home as a Gymnasium environment. It needs the extra: `pip install ".[gym]"`."""
+"""`HomeEnv`, whose agent drives the batteries as one and is paid minus the bill."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from homewatt.core.errors import InputError
+from homewatt.core.errors import UnplannedWarning, listed, warn
 from homewatt.core.timeline import MINUTES_PER_DAY
+from homewatt.devices.device import PlannedDevice
 from homewatt.engine.control.controller import Controller
 from homewatt.engine.control.observation import Observation, Site
 from homewatt.engine.results.result import Result
 from homewatt.engine.scenario import Scenario
-from homewatt.engine.simulator.stepper import Stepper
+from homewatt.gym.episodes import check_episode_days, draw_episode
+from homewatt.studies.stepping import Stepper
 from homewatt.tariffs.rates import Rates
-
-__all__ = ["FEATURES", "HomeEnv"]
 
 Vector = NDArray[np.float32]
 
@@ -50,7 +50,7 @@ class HomeEnv(gymnasium.Env[Vector, Vector]):
     rewards add up to minus its bill.
 
     An episode is the whole scenario. With `episode_days`, it is that many days, from a day drawn at
-    each `reset`.
+    each `reset`. It warns of the stores and the costs that it ignores, which `WholeHomeEnv` covers.
     """
 
     # The episode under way, set by `reset`.
@@ -62,11 +62,12 @@ class HomeEnv(gymnasium.Env[Vector, Vector]):
     _month_ending_at: dict[int, int]  # each month's number, by its last tick
 
     def __init__(self, scenario: Scenario, episode_days: int | None = None) -> None:
-        days = len(scenario.timeline.day_starts)
-        if episode_days is not None and not 1 <= episode_days <= days:
-            raise InputError(
-                f"episode_days is {episode_days}, and the scenario has {days} days. Give a number "
-                "within them."
+        check_episode_days(scenario, episode_days)
+        if ignored := list(_ignored_in(scenario)):
+            warn(
+                f"HomeEnv ignores {listed(ignored)}, which the run still counts. For every store "
+                'and the whole cost, use gymnasium.make("homewatt/Home-v0", scenario=...).',
+                UnplannedWarning,
             )
         self.scenario = scenario
         self.episode_days = episode_days
@@ -87,16 +88,7 @@ class HomeEnv(gymnasium.Env[Vector, Vector]):
         `options` is unused.
         """
         super().reset(seed=seed)
-        episode = self.scenario
-        timeline = self.scenario.timeline
-        if self.episode_days:
-            midnights = [*timeline.times[timeline.day_starts], timeline.end]
-            first = int(self.np_random.integers(len(midnights) - self.episode_days))
-            episode = episode.replace(
-                start=midnights[first],
-                end=midnights[first + self.episode_days],
-                timezone=str(timeline.start.tz),
-            )
+        episode = draw_episode(self.scenario, self.episode_days, self.np_random)
         self._stepper = Stepper(episode)
         self._rates = episode.inputs.rates
         self._encode = _Encoder(self._stepper.site, self.power_kw, self.price_unit)
@@ -138,6 +130,29 @@ class HomeEnv(gymnasium.Env[Vector, Vector]):
         return _Policy(policy, name, self.power_kw, self.price_unit)
 
 
+def _ignored_in(scenario: Scenario) -> Iterator[str]:
+    """The parts of the home that the agent cannot drive, and the costs that it is not paid."""
+    inputs = scenario.inputs
+    batteries = scenario.batteries
+    if scenario.vehicles:
+        yield "vehicles"
+    if any(isinstance(device, PlannedDevice) for device in inputs.devices):
+        yield "planned devices"
+    if len(batteries) > 1:
+        yield "that the batteries are separate"
+    if any(battery.wear_price for battery in batteries):
+        yield "the cost of wear"
+    if scenario.carbon and scenario.carbon.price_per_tonne:
+        yield "the price of carbon"
+    run = slice(inputs.history_ticks, None)
+    net_kw = inputs.load_kw[run] - np.minimum(inputs.pv_kw[run], scenario.inverter_kw)
+    has_limit = np.isfinite(inputs.max_import_kw).any()
+    if (net_kw > inputs.max_import_kw).any() or (has_limit and inputs.devices):
+        yield "the cost of unserved load"
+    if any(one.initial_soc > max(one.min_soc, one.reserve_soc) for one in batteries):
+        yield "the cost of refilling the batteries"
+
+
 def _battery_kw(action: ArrayLike, power_kw: float) -> float:
     return float(np.asarray(action).item()) * power_kw
 
@@ -161,7 +176,7 @@ class _Encoder:
         for ahead in self._ticks_ahead:
             price = published.item(ahead) if ahead < len(published) else math.nan
             prices.append(now if math.isnan(price) else price)
-        powers = [kw / (self._power_kw + kw) for kw in (obs.load_kw, obs.pv_kw)]
+        powers = [kw / (self._power_kw + abs(kw)) for kw in (obs.load_kw, obs.pv_kw)]
         prices = [price / (unit + abs(price)) for price in prices]
         soc = obs.stored_kwh / obs.capacity_kwh if obs.capacity_kwh else 0.0
         return np.array([*powers, *prices, soc, *self._clock[obs.tick].tolist()], np.float32)
