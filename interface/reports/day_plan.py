@@ -9,6 +9,7 @@ from homewatt.engine.results.result import Result
 from homewatt.studies.findings import Section
 
 FROM_SOLAR = "charges from solar"
+FROM_GENERATOR = "charges from a generator"
 FROM_GRID = "charges from the grid"
 FROM_CAR = "charges from the car"
 COVERS = "covers the home"
@@ -16,6 +17,7 @@ EXPORTS = "exports"
 HOLDS = "holds"
 _ACTIONS = {
     "solar_to_battery": FROM_SOLAR,
+    "generator_to_battery": FROM_GENERATOR,
     "grid_to_battery": FROM_GRID,
     "car_to_battery": FROM_CAR,
     "battery_to_home": COVERS,
@@ -23,6 +25,7 @@ _ACTIONS = {
 }
 FLOW_OF_ACTION = {
     FROM_SOLAR: "solar",
+    FROM_GENERATOR: "solar",
     FROM_GRID: "grid",
     FROM_CAR: "car",
     COVERS: "home",
@@ -192,6 +195,8 @@ def _reason(stretch: pd.DataFrame, later: pd.DataFrame) -> str:
     if action == FROM_GRID:
         use = _dearer_use(later, buy.mean())
         return f"Power costs {_price_range(buy)}. It is stored for {use or 'later'}."
+    if action == FROM_GENERATOR:
+        return f"Spare generation would earn {_price_range(sell)} as export."
     if action == FROM_CAR:
         return "The car gives more than the home uses."
     return _reason_to_hold(stretch, later)
@@ -208,6 +213,8 @@ def _reason_to_hold(stretch: pd.DataFrame, later: pd.DataFrame) -> str:
         meanwhile = f"The home buys at {_price_range(buy)}."
     elif sold_kw > _MIN_FLOW_KW:
         meanwhile = f"Spare solar is exported at {_price_range(sell)}."
+    elif stretch["generator_to_grid"].mean() > _MIN_FLOW_KW:
+        meanwhile = f"Spare generation is exported at {_price_range(sell)}."
     else:
         meanwhile = "The home needs nothing from it."
     if state == "empty":

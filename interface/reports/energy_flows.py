@@ -11,20 +11,26 @@ def flows_kw(result: Result) -> pd.DataFrame:
 
     Meters cannot tell these apart, so the rule is that of inverters' apps: solar serves the home
     first, then the battery, and the rest is exported. The home includes its devices and its cars'
-    charging.
+    charging. Devices that generate follow solar, as `generator`.
     """
     ticks = result.ticks
     battery_kw = ticks["battery_kw"].to_numpy()
     grid_kw = ticks["grid_kw"].to_numpy()
     car_kw = ticks["ev_kw"].to_numpy() if "ev_kw" in ticks else np.zeros(len(ticks))
+    generated_kw = np.zeros(len(ticks))
+    if result.summary.generated_kwh:
+        generated_kw = ticks["generated_kw"].to_numpy()
+    used_pv_kw = (ticks["pv_kw"] - ticks["curtailed_kw"]).to_numpy()  # PV is curtailed first
+    served_kw = (ticks["load_kw"] - ticks["unserved_kw"]).to_numpy() + generated_kw
     given_kw = {
-        "solar": (ticks["pv_kw"] - ticks["curtailed_kw"]).to_numpy().clip(0),
+        "solar": used_pv_kw.clip(0),
+        "generator": (generated_kw + used_pv_kw.clip(max=0)).clip(0),
         "battery": (-battery_kw).clip(0),
         "car": (-car_kw).clip(0),
         "grid": grid_kw.clip(0),
     }
     taken_kw = {
-        "home": (ticks["load_kw"] - ticks["unserved_kw"]).to_numpy().clip(0) + car_kw.clip(0),
+        "home": served_kw.clip(0) + car_kw.clip(0),
         "battery": battery_kw.clip(0),
         "grid": (-grid_kw).clip(0),
     }
@@ -42,7 +48,7 @@ def flows_kw(result: Result) -> pd.DataFrame:
 
 
 def self_sufficiency(flows: pd.DataFrame) -> float | None:
-    """The share of the home's use that its own solar met, at once or through the battery.
+    """The share of the home's use that its own generation met, at once or through the battery.
 
     What the battery took from the grid stays bought energy. None if the home used nothing.
     """
@@ -51,5 +57,7 @@ def self_sufficiency(flows: pd.DataFrame) -> float | None:
     if not used:
         return None
     charged = float(total.filter(like="_to_battery").sum())
-    solar_share = total["solar_to_battery"] / charged if charged else 0.0
-    return float((total["solar_to_home"] + solar_share * total["battery_to_home"]) / used)
+    own_to_battery = total["solar_to_battery"] + total["generator_to_battery"]
+    own_share = own_to_battery / charged if charged else 0.0
+    own_to_home = total["solar_to_home"] + total["generator_to_home"]
+    return float((own_to_home + own_share * total["battery_to_home"]) / used)

@@ -174,7 +174,9 @@ def _forecast_errors(result: Result) -> Iterator[Section]:
     used = []
     for quantity in ("load", "pv"):
         series = result.ticks.get(f"given_{quantity}_kw", result.ticks[f"{quantity}_kw"])
-        series = series.iloc[: timeline.ticks_in(24 * 366)]
+        if result.summary.generated_kwh and not scenario.inverter:  # it is forecast with the PV
+            series = series + result.ticks["generated_kw"]
+        series = series.clip(lower=0).iloc[: timeline.ticks_in(24 * 366)]
         if not series.any():
             continue
         forecaster = getattr(scenario.forecast, quantity) or defaults.get(quantity, "daily_profile")
