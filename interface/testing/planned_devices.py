@@ -1,11 +1,15 @@
-"""Hypothesis strategies for water heaters, heat pumps and appliances."""
+"""Hypothesis strategies for water heaters, heat pumps, appliances and devices with a process."""
 
+from collections.abc import Generator
 from typing import Any
 
 import pandas as pd
+import simpy
 from hypothesis import strategies as st
 
+from homewatt.core.timeline import Timeline
 from homewatt.devices.appliance import Appliance
+from homewatt.devices.device import Device
 from homewatt.devices.heat.heat_pump import HeatPeriod, HeatPump
 from homewatt.devices.heat.water_heater import WaterHeater
 from homewatt.testing.strategies import Keys, chance, hundredths, some_of
@@ -79,6 +83,43 @@ def appliances(draw: st.DrawFn, name: str) -> Appliance:
         window=draw(st.sampled_from(_WINDOWS)),
         **draw(some_of(optional, one_in=3)),
     )
+
+
+class CyclingDevice(Device):
+    """Switches on and off by a SimPy process, whatever the ticks. It generates if `on_kw` < 0."""
+
+    name = "cycling"
+
+    def __init__(self, on_kw: float, on_minutes: float, off_minutes: float) -> None:
+        self.on_kw = on_kw
+        self.on_minutes = on_minutes
+        self.off_minutes = off_minutes
+        self._power_kw = 0.0
+
+    def __repr__(self) -> str:
+        return f"CyclingDevice({self.on_kw}, {self.on_minutes}, {self.off_minutes})"
+
+    def start(self, timeline: Timeline, env: simpy.Environment) -> None:
+        env.process(self._cycle(env))
+
+    def demand_kw(self, tick: int) -> float:
+        return self._power_kw
+
+    def step(self, tick: int, request_kw: float) -> float:
+        return self._power_kw
+
+    def _cycle(self, env: simpy.Environment) -> Generator[simpy.Event, None, None]:
+        while True:
+            yield env.timeout(self.off_minutes)
+            self._power_kw = self.on_kw
+            yield env.timeout(self.on_minutes)
+            self._power_kw = 0.0
+
+
+def cycling_devices(may_generate: bool) -> st.SearchStrategy[CyclingDevice]:
+    """A strategy for a device that switches between ticks."""
+    minutes = hundredths(3, 200)
+    return st.builds(CyclingDevice, hundredths(-3 if may_generate else 0, 3), minutes, minutes)
 
 
 @st.composite

@@ -11,7 +11,7 @@ from homewatt.engine.grid import Grid, GridPeriod, Inverter, Outage
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.unused_settings import unused_in_run
 from homewatt.testing.cells import home_batteries, vehicles
-from homewatt.testing.planned_devices import appliances, heat_pumps, water_heaters
+from homewatt.testing.planned_devices import appliances, cycling_devices, heat_pumps, water_heaters
 from homewatt.testing.strategies import Keys, chance, hundredths, some_of
 from homewatt.testing.tariffs import tariffs
 from homewatt.testing.times import DAYS_AND_MONTHS, HOURS, series, sunny_days
@@ -38,6 +38,7 @@ def homes(
     hardware: bool = False,
     heat: bool = False,
     most_ticks: int = 30,
+    processes: bool = False,
 ) -> Scenario:
     """A strategy for short scenarios with batteries, vehicles, grid limits and any kind of tariff.
 
@@ -49,6 +50,7 @@ def homes(
     `perfect_foresight` is exact. `hardware` adds all other keys of batteries, vehicles and the
     grid, a hybrid inverter, and `surplus_order`. `heat` adds up to one water heater, one heat pump
     and two appliances. With both, every key of the devices, the grid and the tariff is drawn.
+    `processes` adds up to one device that switches between ticks, and may generate.
     """
     step_minutes = 30 if draw(chance(6)) else 60
     step = pd.Timedelta(minutes=step_minutes)
@@ -83,6 +85,9 @@ def homes(
         keys |= draw(some_of(wiring, one_in=3))
     if "inverter" in keys and _restricts_batteries(keys):  # a dc vehicle would be refused
         keys["vehicles"] = [vehicle.replace(coupling="ac") for vehicle in keys["vehicles"]]
+    if processes and draw(chance(3)):
+        # Planners do not count on generation beside a hybrid inverter.
+        keys["devices"] = [draw(cycling_devices(may_generate="inverter" not in keys))]
     return _without_unused(Scenario(**keys))
 
 

@@ -71,8 +71,9 @@ def _assert_meter_balances(scenario, ticks):
     used_kw = ticks.load_kw - ticks.unserved_kw + ticks.battery_kw + ticks.get("ev_kw", 0.0)
     _assert_equal("grid_kw", ticks.grid_kw, used_kw - (ticks.pv_kw - ticks.curtailed_kw))
     # Otherwise curtailing could swallow energy, and unserved load could supply it.
-    _assert_within("curtailed_kw", ticks.curtailed_kw, 0.0, ticks.pv_kw)
-    _assert_within("unserved_kw", ticks.unserved_kw, 0.0, ticks.load_kw)
+    generated_kw = ticks.get("generated_kw", 0.0)
+    _assert_within("curtailed_kw", ticks.curtailed_kw, 0.0, ticks.pv_kw + generated_kw)
+    _assert_within("unserved_kw", ticks.unserved_kw, 0.0, ticks.load_kw + generated_kw)
     _assert_within("grid_kw", ticks.grid_kw, -inputs.max_export_kw, inputs.max_import_kw)
 
 

@@ -13,7 +13,7 @@ from hypothesis.internal.conjecture.providers import HypothesisProvider
 
 from homewatt.testing import homes
 
-_HOMES = homes(hardware=True, heat=True, most_ticks=72)
+_HOMES = homes(hardware=True, heat=True, most_ticks=72, processes=True)
 
 
 class _EvenProvider(HypothesisProvider):
