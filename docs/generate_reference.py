@@ -30,7 +30,7 @@ from homewatt.engine.control.price_board import PublishedPrices
 from homewatt.engine.results.summary import BatterySummary
 from homewatt.engine.scenario import ControllerSettings
 from homewatt.forecasters.forecaster import PeriodForecast
-from homewatt.gym import HomeEnv
+from homewatt.gym import HomeEnv, WholeHomeEnv
 from homewatt.live import entities
 from homewatt.scenarios.pvgis import Place
 from homewatt.scenarios.tables.forecast import ForecastFile
@@ -112,6 +112,7 @@ TOPICS = {
         "readers",
         "scenarios",
         "studies.running",
+        "studies.stepping",
         "studies.comparing",
         "engine.results",
         "engine.simulator",
@@ -307,7 +308,7 @@ def python_reference() -> Iterator[str]:
         getattr(testing, name) for name in testing.__all__ if callable(getattr(testing, name))
     )
     yield "## `homewatt.gym`"
-    yield from entries([HomeEnv])
+    yield from entries([WholeHomeEnv, HomeEnv])
 
 
 def topic_of(thing: Any) -> str:
