@@ -19,6 +19,14 @@ def by_controller(amounts):
     return dict(zip(("no battery", *CONTROLLERS), amounts, strict=True))
 
 
+def is_kept(word, words):
+    """A method's parameter that had to be given may gain a default."""
+    if word in words:
+        return True
+    was_required = word.endswith(")") and "=" not in word
+    return was_required and any(other.startswith(f"{word[:-1]}=") for other in words)
+
+
 def test_nothing_of_a_released_interface_is_gone():
     today = interface()
     gone = [
@@ -26,7 +34,7 @@ def test_nothing_of_a_released_interface_is_gone():
         for release in RELEASES
         for owner, words in recorded(release, "interface").items()
         for word in words
-        if word not in today.get(owner, ())
+        if not is_kept(word, today.get(owner, ()))
     ]
     assert gone == []
     assert all(recorded(release, "interface").keys() <= today.keys() for release in RELEASES)
