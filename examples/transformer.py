@@ -26,6 +26,7 @@ def scenario(seed: int) -> hw.Scenario:
         tariff=TARIFF,
         start="2025-01-06",
         end="2025-01-13",
+        step_minutes=60,
         timezone="Europe/Berlin",
     )
 

@@ -11,6 +11,7 @@ from homewatt.engine.scenario import Scenario
 from homewatt.engine.simulator.clock import Ticker
 from homewatt.engine.simulator.home import GENERATED, Home
 from homewatt.engine.simulator.processes.process_meter import Metering
+from homewatt.engine.simulator.processes.rehearsal import find_metering
 
 
 class Baseline(NamedTuple):
@@ -21,12 +22,13 @@ class Baseline(NamedTuple):
     grid_kw: Floats
     unbilled_cost: float
     generated_kw: Floats | None = None  # by devices, if they do. Both loads are net of it.
+    metering: Metering | None = None  # of the devices, for every run of this scenario
 
 
-def left_alone(scenario: Scenario, metering: Metering | None = None) -> Baseline:
+def left_alone(scenario: Scenario) -> Baseline:
     """Run the home without its batteries and without a controller."""
     if scenario.inputs.devices or scenario.vehicles or scenario.grid.outages:
-        return _tick_by_tick(scenario, metering)
+        return _tick_by_tick(scenario)
     return _all_at_once(scenario)
 
 
@@ -46,7 +48,7 @@ def _all_at_once(scenario: Scenario) -> Baseline:
     )
 
 
-def _tick_by_tick(scenario: Scenario, metering: Metering | None) -> Baseline:
+def _run_home(scenario: Scenario, metering: Metering) -> Home:
     env = simpy.Environment()
     home = Home(scenario.with_batteries(()), env, metering=metering)
 
@@ -54,6 +56,16 @@ def _tick_by_tick(scenario: Scenario, metering: Metering | None) -> Baseline:
         home.step(tick, 0.0)
 
     Ticker(env, scenario.timeline, step).run()
+    return home
+
+
+def _tick_by_tick(scenario: Scenario) -> Baseline:
+    metering = Metering()
+    home = _run_home(scenario, metering)
+    if home.devices.processes.is_watching:  # there were events between ticks
+        metering = find_metering(scenario.devices, scenario.timeline)
+        if metering.switching:
+            home = _run_home(scenario, metering)
 
     columns = home.columns()
     unplanned_load_kw = scenario.inputs.load_kw[scenario.inputs.history_ticks :]
@@ -65,4 +77,5 @@ def _tick_by_tick(scenario: Scenario, metering: Metering | None) -> Baseline:
         grid_kw=columns["grid_kw"],
         unbilled_cost=unbilled(scenario, columns["unserved_kw"], home.accounts()).total,
         generated_kw=columns.get(GENERATED) if home.devices.has_generated else None,
+        metering=metering,
     )

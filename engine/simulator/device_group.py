@@ -68,6 +68,7 @@ class DeviceGroup:
         self.processes = ProcessMeter(self._clock, watches, self._demand_kw, self._step_kw)
         self.columns = self._make_columns()
         """Each device's power at every tick, and whatever else the devices record."""
+        self._powers_kw = {name: self.columns[f"{name}_kw"] for name in self.names}
         self._initial_kwh = self.levels_kwh(0)
 
     def __getitem__(self, name: str) -> Device:
@@ -75,9 +76,15 @@ class DeviceGroup:
 
     def run_processes(self, tick: int, requests_kw: Mapping[str, float]) -> None:
         """Run the processes to this tick's end, and record each switching device's mean power."""
+        processes = self.processes
+        if not self.switching_names and processes.skip_quiet_tick(tick):
+            return
+        if not processes.is_watching:
+            stepped_kw = {name: self.drawn_kw(tick, [name]) for name in processes.watches}
+            processes.start_watching(tick, stepped_kw)
         start_kw = {name: self.drawn_kw(tick, [name]) for name in self.switching_names}
-        for name, mean_kw in self.processes.run(tick, start_kw, requests_kw).items():
-            self.columns[f"{name}_kw"][tick] = mean_kw
+        for name, mean_kw in processes.run(tick, start_kw, requests_kw).items():
+            self._powers_kw[name][tick] = mean_kw
 
     def doubted_names(self) -> list[str]:
         """The devices that switched between ticks in a way that may have gone unmetered."""
@@ -115,7 +122,7 @@ class DeviceGroup:
 
     def generated_kw(self, tick: int) -> float:
         """What the devices generated in a tick that they have run."""
-        powers_kw = [self.columns[f"{name}_kw"].item(tick) for name in self.unplanned_names]
+        powers_kw = [self._powers_kw[name].item(tick) for name in self.unplanned_names]
         return sum([max(-power_kw, 0.0) for power_kw in powers_kw], 0.0)
 
     def within(
@@ -149,7 +156,7 @@ class DeviceGroup:
 
     def drawn_kw(self, tick: int, names: Sequence[str]) -> float:
         """What these devices drew in a tick that they have run."""
-        return sum([self.columns[f"{name}_kw"].item(tick) for name in names], 0.0)
+        return sum([self._powers_kw[name].item(tick) for name in names], 0.0)
 
     def shortfall_kwh(self, tick: int) -> float:
         """What the planned devices have lacked so far."""
@@ -168,9 +175,9 @@ class DeviceGroup:
             else:
                 request_kw = self._power_kw(name, device.demand_kw, tick)
             power_kw = self._power_kw(name, device.step, tick, request_kw)
-            self.columns[f"{name}_kw"][tick] = power_kw
+            self._powers_kw[name][tick] = power_kw
             total_kw += power_kw
-            if self.processes.is_active:
+            if self.processes.is_watching:
                 self.processes.stepped(name, tick, power_kw)
         return total_kw
 

@@ -42,7 +42,6 @@ from homewatt.engine.simulator.dispatch import NO_INVERTER, Dispatcher, Given
 from homewatt.engine.simulator.fleet import Fleet
 from homewatt.engine.simulator.home_batteries import HomeBatteries
 from homewatt.engine.simulator.processes.process_meter import Metering
-from homewatt.engine.simulator.processes.rehearsal import find_metering
 from homewatt.tariffs.periods import tick_periods
 
 _NO_REQUESTS: Mapping[str, float] = MappingProxyType({})
@@ -54,8 +53,8 @@ class Home:
     """The physical side of one run. At each tick, call `observe` and then `step`.
 
     It keeps `instruments` up to date, which are all that the controller's side sees. With
-    `plans_stores`, the load that they show leaves out the planned devices. `metering` saves a
-    rehearsal of the devices, if another `Home` of this scenario has made one.
+    `plans_stores`, the load that they show leaves out the planned devices. `metering` comes
+    from the scenario's `Baseline`.
     """
 
     def __init__(
@@ -84,8 +83,9 @@ class Home:
         self.fleet = Fleet(calendars, timeline.step_hours, timeline.ticks)
         self._has_vehicles = bool(calendars)
 
-        self.metering = metering or find_metering(scenario.devices, timeline)
-        self.devices = DeviceGroup(inputs.devices, timeline, scenario.devices, self.metering)
+        self.devices = DeviceGroup(
+            inputs.devices, timeline, scenario.devices, metering or Metering()
+        )
         self._has_own_devices = bool(scenario.devices)
         self.shows_generation_as_pv = scenario.inverter is None
         self._generated_kw = np.zeros(timeline.ticks if scenario.devices else 0)
@@ -304,7 +304,9 @@ class Home:
 
         if not devices.switching_names:
             in_load_kw = devices.step(tick, granted_kw, self._devices_in_load)
-            outside_load_kw = devices.step(tick, granted_kw, self._devices_outside_load)
+            outside_load_kw = 0.0
+            if self._devices_outside_load:
+                outside_load_kw = devices.step(tick, granted_kw, self._devices_outside_load)
             if self._has_own_devices:
                 devices.run_processes(tick, granted_kw)
             return in_load_kw, outside_load_kw

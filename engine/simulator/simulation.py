@@ -57,8 +57,9 @@ class Simulation:
         self._controller = controller
         self._timeline = scenario.timeline
         self._env = simpy.Environment()
-        self._home = Home(self._scenario, self._env, controller.plans_stores)
-        self._baseline = left_alone(self._scenario, self._home.metering)
+        self._baseline = left_alone(self._scenario)
+        metering = self._baseline.metering
+        self._home = Home(self._scenario, self._env, controller.plans_stores, metering)
         self._true_future = self._future()
         self._leader_forecast: Forecast | None = None
 

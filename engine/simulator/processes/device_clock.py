@@ -1,5 +1,7 @@
 """The SimPy environment of a run's devices."""
 
+import math
+
 import simpy
 
 from homewatt.core.errors import InputError, PluginError
@@ -24,6 +26,10 @@ class DeviceClock(simpy.Environment):
         """How many events are scheduled."""
         return len(self._queue)
 
+    def peek(self) -> float:
+        """The minute of the next event. SimPy's own is slow where there is none."""
+        return self._queue[0][0] if self._queue else math.inf
+
     def move_to(self, minute: float) -> None:
         """Let time pass, up to the next event at most."""
         self._now = minute
@@ -31,7 +37,7 @@ class DeviceClock(simpy.Environment):
     def run_due(self) -> None:
         """Process every event of the present moment, and those that they set off at once."""
         try:
-            while self.peek() <= self.now:
+            while self.peek() <= self._now:
                 self.step()
         except (PluginError, InputError):
             raise

@@ -22,6 +22,7 @@ class Metering(NamedTuple):
 
 class ProcessMeter:
     """At each tick, call `open`, then `stepped` for each device, and then `run`.
+    `skip_quiet_tick` may take the place of `run` if no device is known to switch.
 
     `demand_kw(name, tick)` and `step(name, tick, request_kw)` ask a device.
     """
@@ -39,27 +40,23 @@ class ProcessMeter:
         self._opened_tick = -1
         self.watches = watches
         """For each device that might yet turn out to switch between ticks."""
-        self.is_active = False
-        """Whether there has been any event. Until then, nothing needs watching."""
+        self.is_watching = False
+        """Whether the watches are at work. That is slow, so they wait for an event between two
+        ticks."""
         self.after_inner_events: Callable[[], None] = lambda: None
         """Is called after the events of each moment between two ticks."""
-
-    @property
-    def has_events(self) -> bool:
-        """Whether any event is scheduled."""
-        return self._clock.pending_events > 0
 
     def open(self, tick: int) -> None:
         """Process the events at this tick's start, unless that is done."""
         if tick == self._opened_tick:
             return
         self._opened_tick = tick
-        if self.is_active:
+        if not self.is_watching:
+            self._clock.run_due()
+            return
+        if tick > 0:
             for name, watch in self.watches.items():
                 watch.unchanged(self._demand_kw(name, tick))
-        elif not self.has_events:
-            return
-        self.is_active = True
         self._clock.run_due()
         for name, watch in self.watches.items():
             watch.opened(self._demand_kw(name, tick))
@@ -70,17 +67,32 @@ class ProcessMeter:
             minutes = self._clock.step_minutes
             self.watches[name].stepped(power_kw, minutes, self._demand_kw(name, tick))
 
+    def skip_quiet_tick(self, tick: int) -> bool:
+        """Move to the tick's end, if no event lies before it and nothing is watched."""
+        if self.is_watching:
+            return False
+        clock = self._clock
+        end_minute = (tick + 1) * clock.step_minutes
+        if clock.peek() < end_minute:
+            clock.run_due()  # those that `step` has just set off
+            if clock.peek() < end_minute:
+                return False
+        clock.move_to(end_minute)
+        return True
+
+    def start_watching(self, tick: int, stepped_kw: Mapping[str, float]) -> None:
+        """Begin within a tick, given what `step` has returned for each watched device."""
+        self.is_watching = True
+        for name, watch in self.watches.items():
+            watch.opened(self._demand_kw(name, tick))
+            self.stepped(name, tick, stepped_kw[name])
+
     def run(
         self, tick: int, start_kw: Mapping[str, float], requests_kw: Mapping[str, float]
     ) -> Mapping[str, float]:
         """Run to the tick's end. Returns the mean power of the devices that are in `start_kw`."""
         clock = self._clock
         end_minute = (tick + 1) * clock.step_minutes
-        if not (self.is_active or self.has_events):
-            clock.move_to(end_minute)
-            return start_kw
-        self.is_active = True
-
         means_kw = dict(start_kw)
         powers_kw = dict(start_kw)
         demands_kw = {name: self._demand_kw(name, tick) for name in start_kw}

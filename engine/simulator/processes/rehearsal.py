@@ -1,4 +1,4 @@
-"""Finding out how to meter each device, by running the devices alone before the run.
+"""Finding out how to meter each device, by running the devices alone.
 
 `step` returns either a tick's mean, or the power of the moment. One answer cannot tell which, but
 a whole run can. A device gives the power of the moment if all of these hold:
@@ -23,13 +23,13 @@ from homewatt.engine.simulator.processes.watch import Watch
 
 
 def find_metering(devices: Sequence[Device], timeline: Timeline) -> Metering:
-    """How to meter a scenario's own devices."""
+    """How to meter a scenario's own devices. Only events between ticks make this necessary."""
     if all(device.switches_between_ticks is not None for device in devices):
         return Metering()
     first = _rehearse(devices, timeline)
     suspects = [name for name, watch in first.watches.items() if watch.switches and watch.is_plain]
     switching = set()
-    trusted = set()
+    trusted = {name for name, watch in first.watches.items() if watch.switches} - first.doubted
     for name in suspects:
         heeds_step = _heeds_step(name, first, devices, timeline)
         attributes = first.attributes[name]
@@ -37,6 +37,7 @@ def find_metering(devices: Sequence[Device], timeline: Timeline) -> Metering:
             trusted.add(name)  # its process runs on the power that `step` set for the tick
         elif not (heeds_step or attributes.are_set_by_step or name in first.planned):
             switching.add(name)
+    trusted -= switching
     doubted = first.doubted - switching - trusted
     return Metering(frozenset(switching), frozenset(trusted), frozenset(doubted))
 
@@ -102,8 +103,7 @@ def _rehearse(
     group = DeviceGroup(devices, timeline, devices, Metering())
     processes = group.processes
     rehearsal = _Rehearsal(processes.watches, group.planned_names)
-    if not processes.has_events:
-        return rehearsal
+    processes.is_watching = True
     stepped = {name: _Attributes(group[name]) for name in group.names if name != unstepped}
 
     def after_inner_events() -> None:
