@@ -9,7 +9,9 @@ from homewatt.core.arrays import Floats
 from homewatt.engine.results.cost import unbilled
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.simulator.clock import Ticker
-from homewatt.engine.simulator.home import Home
+from homewatt.engine.simulator.home import GENERATED, Home
+from homewatt.engine.simulator.processes.process_meter import Metering
+from homewatt.engine.simulator.processes.rehearsal import find_metering
 
 
 class Baseline(NamedTuple):
@@ -19,6 +21,8 @@ class Baseline(NamedTuple):
     unplanned_load_kw: Floats  # the same without the planned devices
     grid_kw: Floats
     unbilled_cost: float
+    generated_kw: Floats | None = None  # by devices, if they do. Both loads are net of it.
+    metering: Metering | None = None  # of the devices, for every run of this scenario
 
 
 def left_alone(scenario: Scenario) -> Baseline:
@@ -44,14 +48,24 @@ def _all_at_once(scenario: Scenario) -> Baseline:
     )
 
 
-def _tick_by_tick(scenario: Scenario) -> Baseline:
+def _run_home(scenario: Scenario, metering: Metering) -> Home:
     env = simpy.Environment()
-    home = Home(scenario.with_batteries(()), env)
+    home = Home(scenario.with_batteries(()), env, metering=metering)
 
     def step(tick: int) -> None:
         home.step(tick, 0.0)
 
-    Ticker(env, scenario.timeline, step, has_processes=bool(scenario.devices)).run()
+    Ticker(env, scenario.timeline, step).run()
+    return home
+
+
+def _tick_by_tick(scenario: Scenario) -> Baseline:
+    metering = Metering()
+    home = _run_home(scenario, metering)
+    if home.devices.processes.is_watching:  # there were events between ticks
+        metering = find_metering(scenario.devices, scenario.timeline)
+        if metering.switching:
+            home = _run_home(scenario, metering)
 
     columns = home.columns()
     unplanned_load_kw = scenario.inputs.load_kw[scenario.inputs.history_ticks :]
@@ -62,4 +76,6 @@ def _tick_by_tick(scenario: Scenario) -> Baseline:
         unplanned_load_kw=unplanned_load_kw,
         grid_kw=columns["grid_kw"],
         unbilled_cost=unbilled(scenario, columns["unserved_kw"], home.accounts()).total,
+        generated_kw=columns.get(GENERATED) if home.devices.has_generated else None,
+        metering=metering,
     )
