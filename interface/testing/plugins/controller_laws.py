@@ -1,0 +1,218 @@
+"""What any controller must do. Each law takes it, and the name of one of the sample homes."""
+
+import math
+import random
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import fields
+
+import numpy as np
+
+from homewatt.core.errors import PluginError
+from homewatt.engine.control.controller import Command, Controller
+from homewatt.engine.control.observation import Observation
+from homewatt.engine.scenario import ControllerSettings
+from homewatt.studies.running import ControllerChoice, controller_for
+from homewatt.testing.failures import Broken, Refused, enforce, require
+from homewatt.testing.plugins.common import fresh, mismatch
+from homewatt.testing.plugins.controller_runs import Act, Run, run
+from homewatt.testing.plugins.sample_homes import CLOCK_CHANGES, HOMES, scenario_of
+from homewatt.testing.snapshots import Snapshot, first_change, snapshot
+
+_MEASUREMENTS = [field.name for field in fields(Observation) if not field.name.startswith("_")]
+_MAX_STEP_MISMATCH = 0.35  # taking kWh for kW gives 0.5
+
+
+def _new(choice: ControllerChoice) -> Controller:
+    if isinstance(choice, Controller):
+        return fresh(choice)
+    return controller_for(choice, ControllerSettings())
+
+
+def requests_are_finite(choice: ControllerChoice, home: str) -> None:
+    """It runs to the end, and each command has the right shape and finite numbers."""
+    try:
+        requests = run(_new(choice), scenario_of(home)).requests
+    except PluginError as error:
+        raise PluginError(
+            f"in the home with {home}, {error}\nIt should run in any home, or else refuse it in "
+            "start() with an InputError that gives the cause."
+        ) from error.__cause__
+    for tick, figures in requests.items():
+        for name, value in figures.items():
+            if not math.isfinite(value):
+                raise Broken(f"{name} should be finite, but in tick {tick} it is {value}.")
+
+
+def runs_repeat(choice: ControllerChoice, home: str) -> None:
+    """A second run is like the first: of a new object, and of one that has run another home."""
+    used = _new(choice)
+    usual = run(used, scenario_of(home))
+    rule = "a second run should be like the first. Seed any randomness, and set all state, in start"
+    _require_same(usual, run(_new(choice), scenario_of(home)), f"{rule}. With a new object")
+    _require_same(usual, run(used, scenario_of(home)), f"{rule}. With the same object")
+
+    used = _new(choice)
+    _run_another_home(used, home)
+    _require_same(usual, run(used, scenario_of(home)), f"{rule}. After a run of another home")
+
+
+def objects_share_nothing(choice: ControllerChoice, home: str) -> None:
+    """Another object's run, in the midst of this one's, changes nothing."""
+
+    def interrupted(act: Act, obs: Observation) -> float | Command:
+        if obs.tick == 14:
+            with _shared_randomness_kept():
+                _run_another_home(_new(choice), home)
+        return act(obs)
+
+    _require_same(
+        run(_new(choice), scenario_of(home)),
+        run(_new(choice), scenario_of(home), interrupted),
+        "two objects should share nothing, such as a class attribute. While another one ran",
+    )
+
+
+def _run_another_home(controller: Controller, home: str) -> None:
+    with suppress(Refused):
+        run(controller, scenario_of(home, changed_after=0, days=1.25, price_shift=0.3))
+
+
+@contextmanager
+def _shared_randomness_kept() -> Iterator[None]:
+    """Restore the global generators, which a controller may seed in `start`."""
+    python_state = random.getstate()
+    numpy_state = np.random.get_state()  # noqa: NPY002
+    yield
+    random.setstate(python_state)
+    np.random.set_state(numpy_state)  # noqa: NPY002
+
+
+def it_does_not_look_ahead(choice: ControllerChoice, home: str) -> None:
+    """A change in the future moves no earlier request."""
+    usual = run(_new(choice), scenario_of(home))
+    for tick in (3, 10, 16, 34):
+        changed = run(_new(choice), scenario_of(home, changed_after=tick))
+        rule = f"it should not know the future. With other data after tick {tick}"
+        _require_same(usual, changed, rule, last_tick=tick)
+    require(
+        not usual.result.summary.saw_future,
+        "it should not know the future, but it is Clairvoyant or asks a perfect forecaster.",
+    )
+
+
+def it_changes_nothing_that_it_is_handed(choice: ControllerChoice, home: str) -> None:
+    """The site and the observation are as they were."""
+    controller = _new(choice)
+    scenario = scenario_of(home)
+    changes = []
+
+    def watched(act: Act, obs: Observation) -> float | Command:
+        before = _observed(obs)
+        answer = act(obs)
+        changes.append(first_change(before, _observed(obs)))
+        return answer
+
+    run(controller, scenario, watched)
+    untouched = _Passive()
+    run(untouched, scenario_of(home))
+    changes.append(first_change(_known(untouched), _known(controller)))
+    for changed in filter(None, changes):
+        raise Broken(f"it should only read what it is handed, but changed `{changed}`. Use a copy.")
+
+
+class _Passive(Controller):
+    def act(self, obs: Observation) -> float:
+        return 0.0
+
+
+def _observed(obs: Observation) -> Snapshot:
+    shown = {f"obs.devices{path}": value for path, value in snapshot(obs.devices).items()}
+    return shown | {f"obs.{name}": getattr(obs, name) for name in _MEASUREMENTS}
+
+
+def _known(controller: Controller) -> Snapshot:
+    return {f"site{path}": value for path, value in snapshot(controller.site).items()}
+
+
+def the_step_hardly_matters(choice: ControllerChoice, home: str) -> None:
+    """On the same data, the batteries and the cars do much the same in shorter ticks."""
+    coarse = run(_new(choice), scenario_of(home, step_minutes=30))
+    fine = run(_new(choice), scenario_of(home, step_minutes=10))
+    if _is_erratic(fine):
+        return
+    for column in fine.result.ticks.columns.intersection(["battery_kw", "ev_kw"]):
+        # Blocks of three hours forgive a lag of one tick, and a choice among equal prices.
+        coarse_kw = coarse.column(column).reshape(-1, 6).mean(axis=1)
+        fine_kw = fine.column(column).reshape(-1, 18).mean(axis=1)
+        worst = int(np.abs(coarse_kw - fine_kw).argmax())
+        is_small = abs(coarse_kw[worst] - fine_kw[worst]) < 0.1
+        require(
+            is_small or mismatch(coarse_kw, fine_kw) <= _MAX_STEP_MISMATCH,
+            f"the same data should give much the same {column} at any step. In hours {3 * worst} "
+            f"to {3 * worst + 3} its mean was {coarse_kw[worst]:.2f} kW with ticks of 30 minutes, "
+            f"and {fine_kw[worst]:.2f} kW with ticks of 10. Look for ticks taken as hours, or kWh "
+            "as kW.",
+        )
+
+
+def _is_erratic(fine: Run) -> bool:
+    """Whether its requests jump about while the data stands still, as random ones do."""
+    for name in fine.requests.get(0, ()):
+        requests_kw = np.array([figures.get(name, 0.0) for figures in fine.requests.values()])
+        jumps_kw = np.diff(requests_kw)
+        reverses = jumps_kw[1:] * jumps_kw[:-1] < -((np.ptp(requests_kw) / 10) ** 2)
+        if reverses.size and reverses.mean() > 0.15:
+            return True
+    return False
+
+
+def _require_same(usual: Run, other: Run, rule: str, last_tick: float = math.inf) -> None:
+    for tick in sorted(usual.requests | other.requests):
+        expected = usual.requests.get(tick, {})
+        actual = other.requests.get(tick, {})
+        if tick <= last_tick and actual != expected:
+            name = next(key for key in expected | actual if actual.get(key) != expected.get(key))
+            raise Broken(
+                f"{rule}, {name} in tick {tick} was {actual.get(name)} in place of "
+                f"{expected.get(name)}."
+            )
+
+
+CONTROLLER_LAWS: dict[str, Callable[..., None]] = {
+    "finite": requests_are_finite,
+    "clock changes": requests_are_finite,
+    "read-only": it_changes_nothing_that_it_is_handed,
+    "repeatable": runs_repeat,
+    "independent": objects_share_nothing,
+    "look-ahead": it_does_not_look_ahead,
+    "step": the_step_hardly_matters,
+}
+
+
+def check_controller(controller: ControllerChoice) -> None:
+    """Run a controller in many synthetic homes, and raise AssertionError if it breaks a law.
+
+    `controller` is given as to `simulate`. The homes have cars, devices, limits, outages and
+    several steps. It may refuse some of them with an `InputError`. Its requests must be finite, the
+    same on a second run, and unaffected by the future. docs/testing.md lists the laws.
+    """
+    __tracebackhide__ = True
+    _new(controller)  # raises if it is no controller, or cannot be made
+    refusals = {}
+    for home in dict.fromkeys(["one battery", *CLOCK_CHANGES, *HOMES]):
+        law = "clock changes" if home in CLOCK_CHANGES else "finite"
+        refusals[home] = enforce(CONTROLLER_LAWS, law, controller, home=home)
+
+    # The other laws take several runs each, so they are tried in the plainest and the richest home.
+    homes = [home for home in HOMES if not refusals[home] and HOMES[home].is_two_hourly_days]
+    if not homes:
+        refusal = refusals["one battery"]
+        raise AssertionError(f"finite: it should run in the kit's homes, but refuses: {refusal}")
+    richest = "everything" if "everything" in homes else homes[-1]
+    for law in ("read-only", "repeatable", "independent", "look-ahead"):
+        for home in dict.fromkeys([homes[0], richest]):
+            enforce(CONTROLLER_LAWS, law, controller, home=home)
+    for home in homes:
+        if home in (homes[0], "a car"):
+            enforce(CONTROLLER_LAWS, "step", controller, home=home)
