@@ -20,6 +20,16 @@ def snapshot(thing: object) -> Snapshot:
     return dict(_values(thing, "", _MAX_DEPTH))
 
 
+def class_snapshot(kind: type) -> Snapshot:
+    """The same for the attributes of a class and its bases, which all its objects share."""
+    values: Snapshot = {}
+    for base in kind.__mro__:
+        for name, value in vars(base).items():
+            if not name.startswith("__") and not isinstance(value, cached_property):
+                values.update(_values(value, f"{base.__name__}.{name}", _MAX_DEPTH))
+    return values
+
+
 def first_change(before: Snapshot, after: Snapshot) -> str | None:
     """The path of a value that differs, or None if none does."""
     if before == after:
@@ -62,5 +72,5 @@ def _parts(thing: object) -> list[tuple[str, object]]:
     return [
         (f".{name}", getattr(thing, name, None))
         for name in names
-        if not isinstance(getattr(kind, name, None), cached_property)
+        if not name.startswith("__") and not isinstance(getattr(kind, name, None), cached_property)
     ]

@@ -1,6 +1,5 @@
-"""The test kit, entry points, Gymnasium and the examples."""
+"""Entry points, Gymnasium and the examples."""
 
-import random
 import re
 import runpy
 from pathlib import Path
@@ -8,68 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support.homes import CAUSAL, FIVE_PERIODS, Script, sunny_home
+from support.homes import FIVE_PERIODS, Script, sunny_home
 
 import homewatt as hw
 from homewatt.gym import HomeEnv
-from homewatt.testing import check_battery, check_controller
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-
-
-def test_the_built_in_cells_keep_the_laws():
-    check_battery(hw.Battery, examples=300)
-
-
-@pytest.mark.parametrize("name", CAUSAL)
-def test_the_built_in_controllers_pass(name):
-    check_controller(name)
-
-
-def usual(state, kw):
-    return hw.BatteryState.respond(state, kw)
-
-
-BROKEN_CELLS = {
-    "limits": {"respond": lambda state, kw: usual(state, 2 * kw)},
-    "energy": {"respond": lambda state, kw: (min(usual(state, kw)[0], 0), usual(state, kw)[1])},
-    "rate": {
-        "respond": lambda state, kw: (
-            usual(state, kw)[0] * (0.5 if -0.2 < kw < 0 else 1),
-            usual(state, kw)[1],
-        )
-    },
-    "ageing": {"age": lambda state: setattr(state, "capacity_kwh", state.capacity_kwh * 1.001)},
-    "step": {
-        "respond": lambda state, kw: usual(state, kw) if kw else (0.0, state.stored_kwh * 0.999)
-    },
-}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("law", BROKEN_CELLS)
-def test_each_law_catches_a_broken_cell(law):
-    class Broken(hw.Battery):
-        def start(self, step_hours):
-            return type("State", (hw.BatteryState,), BROKEN_CELLS[law])(self, step_hours)
-
-    with pytest.raises(AssertionError, match=f"^{law}:"):
-        check_battery(Broken)
-
-
-@pytest.mark.parametrize(
-    ("check", "base", "act"),
-    [
-        ("finite", hw.Controller, lambda *_: float("nan")),
-        ("finite", hw.Controller, lambda *_: float("inf")),
-        ("repeatable", hw.Controller, lambda *_: random.random()),
-        ("look-ahead", hw.Clairvoyant, lambda self, _: float(self.future.load_kw[-1])),
-        ("clock changes", hw.Controller, lambda _, obs: 1 / (obs.tick % 24 == obs.time.hour)),
-    ],
-)
-def test_each_check_catches_a_broken_controller(check, base, act):
-    with pytest.raises(AssertionError, match=f"^{check}:"):
-        check_controller(type("Broken", (base,), {"act": act}))
 
 
 def test_plug_ins_are_found_by_entry_point(tmp_path, write, monkeypatch):

@@ -34,13 +34,17 @@ def it_ages_soundly(trial: Trial) -> None:
     if not trial.battery.capacity_kwh:
         return
     trial = _lossless(trial).changed(initial_soc=0.0, **WHOLE_RANGE)
+    battery = trial.battery
+    if battery.chemistry == "ideal" and not (battery.cycle_life or battery.float_life_years):
+        if _loss(trial, _FULL_CYCLE) and not trial.departs("ageing", *_LIVES):
+            raise departure("an ideal battery with no stated life should not age.", *_LIVES)
+        trial = trial.changed(cycle_life=1000.0, float_life_years=10.0)
+
     kept = _loss(trial.changed(ageing=False), _FULL_CYCLE)
     require(kept == 0, f"with ageing=False it should keep its capacity, but it lost {kept:.3%}.")
 
-    battery = trial.battery
     used = _loss(trial, _FULL_CYCLE)
-    states_ageing = battery.chemistry != "ideal" or battery.cycle_life or battery.float_life_years
-    if battery.ageing and states_ageing and not used and not trial.departs("ageing"):
+    if battery.ageing and not used and not trial.departs("ageing"):
         raise departure("it should age, but two full cycles left its capacity whole.", "ageing")
     if used:
         _check_use_and_heat(trial, used)

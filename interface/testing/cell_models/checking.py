@@ -153,7 +153,10 @@ def _first_failure(
 
 
 def _search(
-    batteries: st.SearchStrategy[Battery | None], examples: int, given: frozenset[str], shrinks: bool
+    batteries: st.SearchStrategy[Battery | None],
+    examples: int,
+    given: frozenset[str],
+    shrinks: bool,
 ) -> _Failure | None:
     """The failure of a random trial, if there is one.
 

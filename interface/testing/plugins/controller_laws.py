@@ -1,14 +1,15 @@
-"""What any controller must do. Each law takes it, and the name of one of the sample homes."""
+"""What any controller must do. Each law takes it, and one of the sample homes."""
 
 import math
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
 from homewatt.core.errors import PluginError
+from homewatt.devices.device import Device
 from homewatt.engine.control.controller import Command, Controller
 from homewatt.engine.control.observation import Observation
 from homewatt.engine.scenario import ControllerSettings
@@ -16,10 +17,11 @@ from homewatt.studies.running import ControllerChoice, controller_for
 from homewatt.testing.failures import Broken, Refused, enforce, require
 from homewatt.testing.plugins.common import fresh, mismatch
 from homewatt.testing.plugins.controller_runs import Act, Run, run
-from homewatt.testing.plugins.sample_homes import CLOCK_CHANGES, HOMES, scenario_of
+from homewatt.testing.plugins.sample_homes import CLOCK_CHANGES, HOMES, SampleHome, sample_home
 from homewatt.testing.snapshots import Snapshot, first_change, snapshot
 
 _MEASUREMENTS = [field.name for field in fields(Observation) if not field.name.startswith("_")]
+_COMPARING_LAWS = ("read-only", "repeatable", "independent", "look-ahead")
 _MAX_STEP_MISMATCH = 0.35  # taking kWh for kW gives 0.5
 
 
@@ -29,14 +31,14 @@ def _new(choice: ControllerChoice) -> Controller:
     return controller_for(choice, ControllerSettings())
 
 
-def requests_are_finite(choice: ControllerChoice, home: str) -> None:
+def requests_are_finite(choice: ControllerChoice, home: SampleHome) -> None:
     """It runs to the end, and each command has the right shape and finite numbers."""
     try:
-        requests = run(_new(choice), scenario_of(home)).requests
+        requests = run(_new(choice), home.scenario()).requests
     except PluginError as error:
         raise PluginError(
-            f"in the home with {home}, {error}\nIt should run in any home, or else refuse it in "
-            "start() with an InputError that gives the cause."
+            f"{error}\nIt should run in any home, or else refuse it in start() with an InputError "
+            "that gives the cause. If it needs a device of yours, pass that in `devices`."
         ) from error.__cause__
     for tick, figures in requests.items():
         for name, value in figures.items():
@@ -44,20 +46,20 @@ def requests_are_finite(choice: ControllerChoice, home: str) -> None:
                 raise Broken(f"{name} should be finite, but in tick {tick} it is {value}.")
 
 
-def runs_repeat(choice: ControllerChoice, home: str) -> None:
+def runs_repeat(choice: ControllerChoice, home: SampleHome) -> None:
     """A second run is like the first: of a new object, and of one that has run another home."""
     used = _new(choice)
-    usual = run(used, scenario_of(home))
+    usual = run(used, home.scenario())
     rule = "a second run should be like the first. Seed any randomness, and set all state, in start"
-    _require_same(usual, run(_new(choice), scenario_of(home)), f"{rule}. With a new object")
-    _require_same(usual, run(used, scenario_of(home)), f"{rule}. With the same object")
+    _require_same(usual, run(_new(choice), home.scenario()), f"{rule}. With a new object")
+    _require_same(usual, run(used, home.scenario()), f"{rule}. With the same object")
 
     used = _new(choice)
     _run_another_home(used, home)
-    _require_same(usual, run(used, scenario_of(home)), f"{rule}. After a run of another home")
+    _require_same(usual, run(used, home.scenario()), f"{rule}. After a run of another home")
 
 
-def objects_share_nothing(choice: ControllerChoice, home: str) -> None:
+def objects_share_nothing(choice: ControllerChoice, home: SampleHome) -> None:
     """Another object's run, in the midst of this one's, changes nothing."""
 
     def interrupted(act: Act, obs: Observation) -> float | Command:
@@ -67,15 +69,15 @@ def objects_share_nothing(choice: ControllerChoice, home: str) -> None:
         return act(obs)
 
     _require_same(
-        run(_new(choice), scenario_of(home)),
-        run(_new(choice), scenario_of(home), interrupted),
+        run(_new(choice), home.scenario()),
+        run(_new(choice), home.scenario(), interrupted),
         "two objects should share nothing, such as a class attribute. While another one ran",
     )
 
 
-def _run_another_home(controller: Controller, home: str) -> None:
+def _run_another_home(controller: Controller, home: SampleHome) -> None:
     with suppress(Refused):
-        run(controller, scenario_of(home, changed_after=0, days=1.25, price_shift=0.3))
+        run(controller, replace(home, days=1.25, price_shift=0.3).scenario(changed_after=0))
 
 
 @contextmanager
@@ -88,11 +90,11 @@ def _shared_randomness_kept() -> Iterator[None]:
     np.random.set_state(numpy_state)  # noqa: NPY002
 
 
-def it_does_not_look_ahead(choice: ControllerChoice, home: str) -> None:
+def it_does_not_look_ahead(choice: ControllerChoice, home: SampleHome) -> None:
     """A change in the future moves no earlier request."""
-    usual = run(_new(choice), scenario_of(home))
+    usual = run(_new(choice), home.scenario())
     for tick in (3, 10, 16, 34):
-        changed = run(_new(choice), scenario_of(home, changed_after=tick))
+        changed = run(_new(choice), home.scenario(changed_after=tick))
         rule = f"it should not know the future. With other data after tick {tick}"
         _require_same(usual, changed, rule, last_tick=tick)
     require(
@@ -101,10 +103,9 @@ def it_does_not_look_ahead(choice: ControllerChoice, home: str) -> None:
     )
 
 
-def it_changes_nothing_that_it_is_handed(choice: ControllerChoice, home: str) -> None:
+def it_changes_nothing_that_it_is_handed(choice: ControllerChoice, home: SampleHome) -> None:
     """The site and the observation are as they were."""
     controller = _new(choice)
-    scenario = scenario_of(home)
     changes = []
 
     def watched(act: Act, obs: Observation) -> float | Command:
@@ -113,9 +114,9 @@ def it_changes_nothing_that_it_is_handed(choice: ControllerChoice, home: str) ->
         changes.append(first_change(before, _observed(obs)))
         return answer
 
-    run(controller, scenario, watched)
+    run(controller, home.scenario(), watched)
     untouched = _Passive()
-    run(untouched, scenario_of(home))
+    run(untouched, home.scenario())
     changes.append(first_change(_known(untouched), _known(controller)))
     for changed in filter(None, changes):
         raise Broken(f"it should only read what it is handed, but changed `{changed}`. Use a copy.")
@@ -135,10 +136,10 @@ def _known(controller: Controller) -> Snapshot:
     return {f"site{path}": value for path, value in snapshot(controller.site).items()}
 
 
-def the_step_hardly_matters(choice: ControllerChoice, home: str) -> None:
+def the_step_hardly_matters(choice: ControllerChoice, home: SampleHome) -> None:
     """On the same data, the batteries and the cars do much the same in shorter ticks."""
-    coarse = run(_new(choice), scenario_of(home, step_minutes=30))
-    fine = run(_new(choice), scenario_of(home, step_minutes=10))
+    coarse = run(_new(choice), replace(home, step_minutes=30).scenario())
+    fine = run(_new(choice), replace(home, step_minutes=10).scenario())
     if _is_erratic(fine):
         return
     for column in fine.result.ticks.columns.intersection(["battery_kw", "ev_kw"]):
@@ -179,40 +180,57 @@ def _require_same(usual: Run, other: Run, rule: str, last_tick: float = math.inf
             )
 
 
+def _by_home_name(law: Callable[[ControllerChoice, SampleHome], None]) -> Callable[..., None]:
+    """The law with the arguments that a failure prints."""
+
+    def in_named_home(choice: ControllerChoice, home: str, devices: Sequence[Device] = ()) -> None:
+        law(choice, sample_home(home, devices))
+
+    return in_named_home
+
+
 CONTROLLER_LAWS: dict[str, Callable[..., None]] = {
-    "finite": requests_are_finite,
-    "clock changes": requests_are_finite,
-    "read-only": it_changes_nothing_that_it_is_handed,
-    "repeatable": runs_repeat,
-    "independent": objects_share_nothing,
-    "look-ahead": it_does_not_look_ahead,
-    "step": the_step_hardly_matters,
+    "finite": _by_home_name(requests_are_finite),
+    "clock changes": _by_home_name(requests_are_finite),
+    "read-only": _by_home_name(it_changes_nothing_that_it_is_handed),
+    "repeatable": _by_home_name(runs_repeat),
+    "independent": _by_home_name(objects_share_nothing),
+    "look-ahead": _by_home_name(it_does_not_look_ahead),
+    "step": _by_home_name(the_step_hardly_matters),
 }
 
 
-def check_controller(controller: ControllerChoice) -> None:
+def check_controller(controller: ControllerChoice, *, devices: Sequence[Device] = ()) -> None:
     """Run a controller in many synthetic homes, and raise AssertionError if it breaks a law.
 
     `controller` is given as to `simulate`. The homes have cars, devices, limits, outages and
     several steps. It may refuse some of them with an `InputError`. Its requests must be finite, the
-    same on a second run, and unaffected by the future. docs/testing.md lists the laws.
+    same on a second run, and unaffected by the future. `devices` are added to each home, for a
+    controller that drives devices of your own. docs/testing.md lists the laws.
     """
     __tracebackhide__ = True
     _new(controller)  # raises if it is no controller, or cannot be made
-    refusals = {}
-    for home in dict.fromkeys(["one battery", *CLOCK_CHANGES, *HOMES]):
-        law = "clock changes" if home in CLOCK_CHANGES else "finite"
-        refusals[home] = enforce(CONTROLLER_LAWS, law, controller, home=home)
+    extras = {"devices": list(devices)} if devices else {}
 
-    # The other laws take several runs each, so they are tried in the plainest and the richest home.
-    homes = [home for home in HOMES if not refusals[home] and HOMES[home].is_two_hourly_days]
-    if not homes:
-        refusal = refusals["one battery"]
-        raise AssertionError(f"finite: it should run in the kit's homes, but refuses: {refusal}")
-    richest = "everything" if "everything" in homes else homes[-1]
-    for law in ("read-only", "repeatable", "independent", "look-ahead"):
-        for home in dict.fromkeys([homes[0], richest]):
-            enforce(CONTROLLER_LAWS, law, controller, home=home)
-    for home in homes:
-        if home in (homes[0], "a car"):
-            enforce(CONTROLLER_LAWS, "step", controller, home=home)
+    def check(law: str, home: str) -> str | None:
+        __tracebackhide__ = True
+        return enforce(CONTROLLER_LAWS, law, controller, home=home, **extras)
+
+    # Some laws take several runs, so they are tried only in the plainest home that it accepts, and
+    # in the richest.
+    refusals = []
+    comparable = []
+    for home in dict.fromkeys(["one battery", *CLOCK_CHANGES, *HOMES]):
+        if refusal := check("clock changes" if home in CLOCK_CHANGES else "finite", home):
+            refusals.append(refusal)
+        elif HOMES[home].is_two_hourly_days:
+            comparable.append(home)
+            if len(comparable) == 1:
+                for law in (*_COMPARING_LAWS, "step"):
+                    check(law, home)
+    if not comparable:
+        raise AssertionError(f"finite: it should run in some home, but refuses: {refusals[0]}")
+    for law in _COMPARING_LAWS:
+        check(law, comparable[-1])
+    if "a car" in comparable[1:]:
+        check("step", "a car")

@@ -23,7 +23,7 @@ from homewatt.testing.plugins.common import (
 )
 from homewatt.testing.plugins.device_runs import LEFT_ALONE, DeviceRun, Record, Requests
 from homewatt.testing.plugins.store_laws import check_store
-from homewatt.testing.snapshots import first_change, snapshot
+from homewatt.testing.snapshots import class_snapshot, first_change, snapshot
 
 DeviceChoice = Device | type[Device]
 
@@ -109,7 +109,13 @@ def start_resets(device: DeviceChoice, start: str, step_minutes: int) -> None:
 def copies_share_nothing(device: DeviceChoice, start: str, step_minutes: int) -> None:
     """Two deep copies that run side by side do not affect each other."""
     original = fresh(device)
-    usual = _run(original, start, step_minutes, _MIXED).finish()
+    alone = _run(original, start, step_minutes, _MIXED)
+    # The engine has already run a copy for the baseline, which can hide the effect of shared state.
+    before = class_snapshot(type(original))
+    usual = alone.finish()
+    changed = first_change(before, class_snapshot(type(original)))
+    require(changed is None, f"copies should share nothing, but a run changed `{changed}`.")
+
     run = _run(original, start, step_minutes, _MIXED)
     other_ticks = _run(original, start, step_minutes, _FULL_THEN_OFF).ticks()
     _require_same(

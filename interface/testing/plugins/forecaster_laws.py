@@ -1,7 +1,6 @@
 """What any forecaster must do. Each law takes it, the quantity and the minutes of a tick."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import get_args
 
 import numpy as np
@@ -71,26 +70,21 @@ def _answers(choice: ForecasterChoice, quantity: Quantity, step_minutes: int) ->
     return lesson.ask_everything()
 
 
-def answers_are_copies(
-    choice: ForecasterChoice, quantity: Quantity, step_minutes: int
-) -> None:
-    """An answer is no view of its memory: neither changes with the other."""
-    lesson = Lesson(choice, quantity, step_minutes, days=6)
-    for tick in (2 * lesson.day, 3 * lesson.day + 5):
+def answers_are_copies(choice: ForecasterChoice, quantity: Quantity, step_minutes: int) -> None:
+    """An answer is no view of its memory: it stays as it was while the forecaster goes on."""
+    lesson = Lesson(choice, quantity, step_minutes, days=7)
+    answers = []
+    for tick in (2 * lesson.day, 3 * lesson.day + 5, 3 * lesson.day + lesson.day // 2):
         lesson.learn_until(tick)
-        for count in (3, lesson.day):
-            usual = lesson.predict(count)
-            answer = lesson.forecaster.predict(tick, count)
-            with suppress(TypeError, ValueError):  # an answer that is read-only is safe
-                answer[:] = usual + 1  # type: ignore[index]
-            rule = "changing an answer should not change the forecaster. Return a copy"
-            _require_same(usual, lesson.predict(count), rule)
-
-    answer = lesson.forecaster.predict(lesson.tick, lesson.day)
-    usual = np.array(answer, dtype=float)
+        for count in (1, 3, lesson.day):
+            samples, _ = lesson.forecaster.predict_samples(tick, count)
+            for answer in (samples, lesson.forecaster.predict(tick, count)):
+                answers.append((answer, np.array(answer, dtype=float)))
     lesson.learn_until(5 * lesson.day)
-    lesson.predict(lesson.day)
-    _require_same(usual, np.array(answer), "an answer should not change later. Return a copy")
+    lesson.ask_everything()
+    for answer, as_given in answers:
+        rule = "an answer should not change once it is given. Return a copy"
+        _require_same(as_given.ravel(), np.ravel(answer), rule)
 
 
 def runs_repeat(choice: ForecasterChoice, quantity: Quantity, step_minutes: int) -> None:

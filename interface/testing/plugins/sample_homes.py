@@ -1,6 +1,7 @@
 """The homes in which a controller is tried. Each differs from the first in one way."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any
@@ -32,7 +33,7 @@ from homewatt.testing.plugins.common import (
 class _Fridge(Device):
     """A device that planners cannot schedule."""
 
-    name = "fridge"
+    name = "sample_fridge"
 
     def demand_kw(self, tick: int) -> float:
         return 0.1
@@ -64,7 +65,7 @@ class SampleHome:
         history_ticks = timeline.ticks_in(24 * self.history_days)
         times = timeline.extended_back(history_ticks).times
         load_kw, pv_kw, price = self._series(times)
-        keys = {"batteries": _BATTERY, **self.keys}
+        keys = deepcopy({"batteries": _BATTERY, **self.keys})  # a broken controller may change them
         if changed_after is not None:
             now = history_ticks + changed_after
             load_kw[now + 1 :] = 4.0
@@ -103,11 +104,11 @@ _SMALL_BATTERY = Battery(chemistry="lfp", capacity_kwh=4, min_soc=0.1, reserve_s
 _CAR = Vehicle(capacity_kwh=50, away="08:00-18:00", trip_kwh=10)
 _TWO_WAY_CAR = Vehicle(capacity_kwh=40, bidirectional=True, away="19:00-21:00", trip_kwh=4)
 _DEVICES = {
-    "water_heaters": WaterHeater(litres=200, litres_per_day=120),
-    "appliances": Appliance(name="dishwasher", power_kw=1.5, hours=2, window="10:00-20:00"),
-    "devices": _Fridge(),
+    "water_heaters": WaterHeater(name="sample_tank", litres=200, litres_per_day=120),
+    "appliances": Appliance(name="sample_dishwasher", power_kw=1.5, hours=2, window="10:00-20:00"),
+    "devices": (_Fridge(),),
 }
-_HEAT_PUMP = HeatPump(power_kw=3, loss_kw_per_k=0.15, outdoor_c=5.0)
+_HEAT_PUMP = HeatPump(name="sample_heat_pump", power_kw=3, loss_kw_per_k=0.15, outdoor_c=5.0)
 _OUTAGE = Outage(start=f"{SUMMER} 11:00", end=f"{SUMMER} 22:00")
 _DEMAND_CHARGE = {"demand_price_per_kw": 10.0}
 _FLAT = {"import_price": 0.3, "periods": ()}
@@ -162,6 +163,7 @@ HOMES: Mapping[str, SampleHome] = MappingProxyType(
 CLOCK_CHANGES = ("spring", "autumn")
 
 
-def scenario_of(home: str, changed_after: int | None = None, **changes: Any) -> Scenario:
-    """One of `HOMES` as a scenario, with any `changes` to its `SampleHome`."""
-    return replace(HOMES[home], **changes).scenario(changed_after)
+def sample_home(name: str, devices: Sequence[Device]) -> SampleHome:
+    """One of `HOMES`, with further devices."""
+    home = HOMES[name]
+    return replace(home, keys={**home.keys, "devices": (*devices, *home.keys.get("devices", ()))})
