@@ -67,7 +67,7 @@ def _array_code(value: "np.generic | np.ndarray", imports: set[str]) -> str:
 
 def _class_name(kind: type, imports: set[str]) -> str:
     name = kind.__name__
-    if name in homewatt.__all__ and getattr(homewatt, name) is kind:
+    if getattr(homewatt, name, None) is kind:
         imports.add(f"from homewatt import {name}")
     elif kind.__module__ != "__main__":
         module = sys.modules.get(kind.__module__)

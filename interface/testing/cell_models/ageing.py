@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
+from homewatt.devices.batteries.battery import Battery
 from homewatt.devices.batteries.battery_state import BatteryState
 from homewatt.testing.cell_models.losses import check_flows
 from homewatt.testing.cell_models.physics import check_energy, check_limits
@@ -26,6 +28,7 @@ _REST = (0.0,) * 24
 
 _SHORT_LIFE_DAYS = 8  # a life is stated so short that a law can run all of it
 _LOSS_AT_END_OF_LIFE = (0.15, 0.26)  # about a fifth
+_SETTINGS = frozenset(Battery.model_fields)
 _LIVES = ("cycle_life", "float_life_years")
 
 
@@ -49,6 +52,7 @@ def it_ages_soundly(trial: Trial) -> None:
     if used:
         _check_use_and_heat(trial, used)
         _check_timing(trial, used)
+        _check_chemistry(trial)
 
 
 def _check_use_and_heat(trial: Trial, used: float) -> None:
@@ -79,6 +83,24 @@ def _check_timing(trial: Trial, used: float) -> None:
             f"the same use should age it alike. Two daily cycles cost {used:.4%} of its capacity "
             f"in ticks of an hour with age() after each day, but {loss:.4%} {how}.",
         )
+
+
+def _check_chemistry(trial: Trial) -> None:
+    """It ages about as fast as a plain `Battery` with the same settings."""
+    if trial.departs("chemistry", "ageing", "temperature_c", *_LIVES):
+        return
+    for temperature_c in (25.0, 35.0):
+        own = trial.changed(temperature_c=temperature_c)
+        given = own.battery.model_fields_set | {"chemistry", *_LIVES}
+        plain = Battery(**{key: value for key, value in own.battery if key in given & _SETTINGS})
+        loss = _loss(own, _FULL_CYCLE)
+        stated = _loss(replace(own, battery=plain), _FULL_CYCLE)
+        if not stated / 1.4 <= loss <= 1.4 * stated:
+            raise departure(
+                f"two daily cycles at {temperature_c:g} °C should cost about {stated:.4%} of its "
+                f"capacity, but cost {loss:.4%}.",
+                *_LIVES,
+            )
 
 
 def it_lasts_as_stated(trial: Trial) -> None:
@@ -135,8 +157,30 @@ def limits_follow_the_fade(trial: Trial) -> None:
         check_flows(trial, ticks)
         check_range(trial, state)
 
+    if battery.taper_soc < 1 and not trial.derates(math.inf):
+        _check_faded_taper(trial.changed(taper_soc=battery.taper_soc, **WHOLE_RANGE))
+
     # Far beyond its life, a straight line would take the capacity below zero.
     _loss(trial.changed(cycle_life=0.1, float_life_years=life_years / 80), _FULL_CYCLE, repeats=3)
+
+
+def _check_faded_taper(trial: Trial) -> None:
+    """It tapers as a new battery of the faded capacity does."""
+    soc = (1 + trial.battery.taper_soc) / 2
+    trial = trial.changed(initial_soc=soc, power_kw=trial.battery.capacity_kwh / 100)
+    state = trial.start()
+    for _ in range(24 * _SHORT_LIFE_DAYS):
+        state.step(0.0)
+    state.age()
+    if trial.departs("capacity_kwh", "self_discharge_per_hour") or not state.capacity_kwh:
+        return
+    faded_kw, _ = state.respond(math.inf)
+    new_kw, _ = trial.changed(capacity_kwh=state.capacity_kwh).start().respond(math.inf)
+    require(
+        math.isclose(faded_kw, new_kw, rel_tol=0.05, abs_tol=ROUNDING),
+        f"its taper should follow the faded capacity. At a state of charge of {soc:.3g} it takes "
+        f"{faded_kw:.4g} kW, where a new battery of that size takes {new_kw:.4g} kW.",
+    )
 
 
 def _lossless(trial: Trial) -> Trial:

@@ -136,7 +136,7 @@ def _drawn_range_kw(trial: Trial, tick: Tick) -> tuple[float, float]:
     least_exponent = battery.peukert
     most_exponent = battery.peukert
     own_loss_kw = 0.0
-    if trial.departs("peukert"):
+    if trial.departs("peukert", "capacity_kwh"):  # the capacity sets the rated power
         least_exponent = 1.0
         most_exponent = _MAX_PEUKERT
         own_loss_kw = _MAX_FULL_LOAD_LOSS * most_kw * _load_share(trial, peak_kw)

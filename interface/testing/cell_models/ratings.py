@@ -52,7 +52,10 @@ def check_power(trial: Trial, ticks: Iterable[Tick]) -> None:
     """`power_is_as_stated` for ticks that were run elsewhere."""
     for tick in ticks:
         due_kw = trial.rated_kw(tick.request_kw)
-        is_short = abs(tick.power_kw - due_kw) > _POWER_TOLERANCE * abs(due_kw) + ROUNDING
+        tolerance = _POWER_TOLERANCE
+        if due_kw < 0 and trial.departs("discharge_efficiency"):
+            tolerance = 0.1  # its extra loss may come out of the power that it gives
+        is_short = abs(tick.power_kw - due_kw) > tolerance * abs(due_kw) + ROUNDING
         if is_short and _owes_full_power(trial, tick):
             raise departure(f"it should run at {due_kw:g} kW. {tick}", "power_kw")
 

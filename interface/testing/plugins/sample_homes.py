@@ -74,12 +74,12 @@ class SampleHome:
             last_known_day = (times[now] + pd.Timedelta(hours=11)).normalize()
             price[times.normalize() > last_known_day] = 2.0
 
-        tariff_keys = {
+        tariff_keys: dict[str, Any] = {
             "import_price": PriceSeries(prices=pd.Series(price, times)),
             "export_price": 0.04 + self.price_shift,
             "periods": [Period(hours=("17:00-21:00",), import_price=0.5)],
         }
-        usual = {
+        usual: dict[str, Any] = {
             "start": timeline.start,
             "load": pd.Series(load_kw, times),
             "pv": pd.Series(pv_kw, times),

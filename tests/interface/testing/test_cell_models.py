@@ -297,7 +297,7 @@ BUGS = {
     "keeps its energy as it fades": ("ageing", keeping("stored_kwh", "age")),
     "ignores heat": ("ageing", ageing_as(lambda b: {"temperature_c": 25.0})),
     "lasts twice its cycles": (
-        "life",
+        "ageing",
         ageing_as(lambda b: {"cycle_life": b.cycle_life and 2 * b.cycle_life}),
     ),
     "lasts half its years": (
@@ -305,6 +305,8 @@ BUGS = {
         ageing_as(lambda b: {"float_life_years": b.float_life_years and b.float_life_years / 2}),
     ),
     "ceiling stays as new": ("fade", keeping("_ceiling_kwh", "age")),
+    "taper stays as new": ("fade", keeping("_taper_from_kwh", "age")),
+    "ages as if warmer": ("ageing", ageing_as(lambda b: {"temperature_c": b.temperature_c + 10})),
     "floor stays as new": ("fade", keeping("_floor_kwh", "age")),
 }
 
