@@ -9,6 +9,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from homewatt.core.errors import PluginError
+from homewatt.devices.batteries.battery import Battery
 from homewatt.devices.device import Device
 from homewatt.engine.control.controller import Command, Controller
 from homewatt.engine.control.observation import Observation
@@ -22,7 +23,8 @@ from homewatt.testing.snapshots import Snapshot, first_change, snapshot
 
 _MEASUREMENTS = [field.name for field in fields(Observation) if not field.name.startswith("_")]
 _COMPARING_LAWS = ("read-only", "repeatable", "independent", "look-ahead")
-_MAX_STEP_MISMATCH = 0.35  # taking kWh for kW gives 0.5
+_SMALL_KW = 0.6  # a rule that smooths over some ticks differs by less at another step
+_MAX_STEP_MISMATCH = 0.3  # taking kWh for kW gives 0.5
 
 
 def _new(choice: ControllerChoice) -> Controller:
@@ -138,6 +140,11 @@ def _known(controller: Controller) -> Snapshot:
 
 def the_step_hardly_matters(choice: ControllerChoice, home: SampleHome) -> None:
     """On the same data, the batteries and the cars do much the same in shorter ticks."""
+    # A battery that fills would hide a wrong power, and a longer run lets a free swing drift.
+    if home.keys.get("batteries") != ():
+        large = Battery(capacity_kwh=200, power_kw=15, initial_soc=0.5)
+        home = replace(home, keys={**home.keys, "batteries": large})
+    home = replace(home, days=1)
     coarse = run(_new(choice), replace(home, step_minutes=30).scenario())
     fine = run(_new(choice), replace(home, step_minutes=10).scenario())
     if _is_erratic(fine):
@@ -147,7 +154,7 @@ def the_step_hardly_matters(choice: ControllerChoice, home: SampleHome) -> None:
         coarse_kw = coarse.column(column).reshape(-1, 6).mean(axis=1)
         fine_kw = fine.column(column).reshape(-1, 18).mean(axis=1)
         worst = int(np.abs(coarse_kw - fine_kw).argmax())
-        is_small = abs(coarse_kw[worst] - fine_kw[worst]) < 0.1
+        is_small = abs(coarse_kw[worst] - fine_kw[worst]) < _SMALL_KW
         require(
             is_small or mismatch(coarse_kw, fine_kw) <= _MAX_STEP_MISMATCH,
             f"the same data should give much the same {column} at any step. In hours {3 * worst} "

@@ -185,18 +185,28 @@ def the_step_hardly_matters(
         "hours, or kWh as kW.",
     )
 
-    # A leak that is stated per tick shows while a store coasts.
-    levels_kwh = [
-        _run(device, start, minutes, _FULL_THEN_OFF).finish().level_kwh[:: 60 // minutes]
-        for minutes in steps_minutes
-    ]
-    first_kwh, second_kwh = (level_kwh[14:] for level_kwh in levels_kwh)
-    require(
-        mismatch(first_kwh, second_kwh) <= 0.25,
-        "once filled and switched off, it should run down alike at any step. Its mean level was "
-        f"{first_kwh.mean():.3g} kWh in ticks of {step_minutes} minutes, and "
-        f"{second_kwh.mean():.3g} kWh in ticks of {other_minutes}.",
-    )
+    rates = [_hourly_figures(device, start, minutes) for minutes in steps_minutes]
+    for name in rates[0]:
+        require(
+            math.isclose(rates[0][name], rates[1][name], rel_tol=0.15, abs_tol=_ROUNDING),
+            f"its store's {name} should be the same at any step. It is {rates[0][name]:.4g} in "
+            f"ticks of {step_minutes} minutes, and {rates[1][name]:.4g} in ticks of "
+            f"{other_minutes}.",
+        )
+
+
+def _hourly_figures(device: DeviceChoice, start: str, step_minutes: int) -> dict[str, float]:
+    """What a planned device says of itself, in terms that do not depend on the tick."""
+    timeline = timeline_of(start, _DAYS, step_minutes)
+    running = DeviceRun(fresh(device), timeline, LEFT_ALONE).device
+    if not isinstance(running, PlannedDevice):
+        return {}
+    store = running.true_store(timeline.ticks).over(timeline.ticks)
+    return {
+        "loss per hour": 1 - store.retention.mean() ** (1 / timeline.step_hours),
+        "highest max_charge_kw": store.max_charge_kw.max(),
+        "highest gain": store.gain.max(),
+    }
 
 
 def _require_none(is_faulty: np.ndarray, record: Record, rule: str) -> None:
@@ -246,7 +256,7 @@ def check_device(
     """Run a device in the engine, and raise AssertionError if it breaks a law.
 
     `device` is an object, or a class that needs no arguments. It runs in ticks of each of
-    `steps_minutes`. By default it runs in each season of 2024, in Berlin's time zone. If it has
+    `steps_minutes`. By default it runs on some days across 2024, in Berlin's zone. If it has
     data for certain days only, give the first of seven as `start`. docs/testing.md lists the laws.
     """
     __tracebackhide__ = True

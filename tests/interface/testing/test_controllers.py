@@ -119,6 +119,7 @@ BUGS = {
         rule(lambda self, _: float(self.future.load_kw[-1]), hw.Clairvoyant),
     ),
     "ticks for hours": ("step", rule(lambda _, obs: 2.0 if obs.tick % 24 < 6 else -1.0)),
+    "days of 96 ticks": ("step", rule(lambda _, obs: 3.0 if obs.tick % 96 < 24 else surplus(obs))),
     "kWh for kW": ("step", rule(lambda self, obs: surplus(obs) * self.site.timeline.step_hours)),
 }
 
@@ -127,6 +128,9 @@ SOUND = {
     "refuses some homes": NeedsOneBattery,
     "follows the last tick": rule(
         lambda _, obs: float(obs.past.pv_kw[-1] - obs.past.load_kw[-1]) if obs.tick else 0.0
+    ),
+    "smooths over four ticks": rule(
+        lambda _, obs: float(obs.past.load_kw[-4:].sum() / 4 - obs.load_kw)
     ),
     "the example's two tiers": example("two_tiers", "TopUpAtNight"),
 }
@@ -138,6 +142,7 @@ def test_a_planted_bug_is_caught(bug):
     assert_caught(law, check_controller, kind)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SOUND)
 def test_a_sound_controller_passes(name):
     assert check_controller(SOUND[name]) is None

@@ -136,6 +136,15 @@ def keeps_its_level(self, timeline, env):
     self.level_kwh = level_kwh
 
 
+class LeaksPerTick(Boiler):
+    def start(self, timeline, env):
+        super().start(timeline, env)
+        self.retention = 0.99
+
+    def store(self, tick, ticks):
+        return dataclasses.replace(super().store(tick, ticks), retention=0.99)
+
+
 def counts_calls(self, tick):
     self.calls = getattr(self, "calls", 0) + 1
 
@@ -172,6 +181,7 @@ BUGS = {
         "store",
         changed(Boiler, step=lambda self, tick, kw: Boiler.step(self, tick, self.demand_kw(tick))),
     ),
+    "leaks per tick": ("step", LeaksPerTick),
     "kW for kWh": ("step", starting(Pump, lambda self: setattr(self, "hours", 1.0))),
     "ticks for hours": ("step", changed(Pump, demand_kw=lambda self, tick: 0.8 * (tick % 24 < 4))),
 }
@@ -188,11 +198,17 @@ SOUND = {
 @pytest.mark.parametrize("bug", BUGS)
 def test_a_planted_bug_is_caught(bug):
     law, kind = BUGS[bug]
-    assert_caught(law, check_device, kind, start="2024-06-07")
+    assert_caught(law, check_device, kind, start="2024-06-07", steps_minutes=(60, 20))
 
 
 @pytest.mark.parametrize("name", SOUND)
 def test_a_sound_device_passes(name):
+    assert check_device(SOUND[name], start="2024-06-07", steps_minutes=(60, 30)) is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SOUND)
+def test_a_sound_device_passes_in_every_season(name):
     assert check_device(SOUND[name]) is None
 
 
