@@ -114,9 +114,7 @@ def run(
     """
     simulation = Simulation(scenario, controller, progress)
     if warns:
-        simulation.loop.warn_of_unplanned()
-        if type(controller).plan is not Controller.plan:
-            warn_of_unseen_charges(scenario)
+        warn_of_unplanned(simulation, scenario, controller)
     return _with_controller_recorded(simulation.run(), scenario, controller)
 
 
@@ -128,6 +126,13 @@ def _with_controller_recorded(result: Result, scenario: Scenario, controller: Co
     else:
         settings = ControllerSettings(name=f"{USER_CONTROLLER_PREFIX}{controller.name}")
     return replace(result, scenario=scenario.model_copy(update={"controller": settings}))
+
+
+def warn_of_unplanned(simulation: Simulation, scenario: Scenario, controller: Controller) -> None:
+    """Warn of what the controller says that it ignores, and of charges that it is not shown."""
+    simulation.loop.warn_of_unplanned()
+    if type(controller).plan is not Controller.plan:
+        warn_of_unseen_charges(scenario)
 
 
 def warn_of_unseen_charges(scenario: Scenario) -> None:

@@ -14,7 +14,7 @@ from homewatt.engine.results.result import Result
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.simulator.simulation import Simulation
 from homewatt.engine.unused_settings import unused_in_run, warn_of
-from homewatt.studies.running import ControllerChoice, choose_controller
+from homewatt.studies.running import ControllerChoice, choose_controller, warn_of_unplanned
 
 
 class _Absent(Controller):
@@ -43,7 +43,7 @@ class Stepper:
         else:
             warn_of(unused_in_run(scenario))
         self._simulation = Simulation(scenario, self._controller)
-        self._simulation.loop.warn_of_unplanned()
+        warn_of_unplanned(self._simulation, scenario, self._controller)
         self._ticks = scenario.timeline.ticks
         self._tick = 0
         self._answers: list[float | Command] = []  # the controller's in this tick, once asked

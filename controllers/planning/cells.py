@@ -82,8 +82,8 @@ def at_temperatures(
 def never_refilled_for_the_cold(cold: Store, warm: Store, level_kwh: float) -> Store:
     """`cold`, with the charge that the cold holds back counted only where it is there already.
 
-    A plan keeps each reserve, and buys energy to do so. But frozen charge need not be kept.
+    A plan keeps each reserve, and buys energy to do so. But the cold is no reason to buy any.
     """
     idle_kwh = _FADE_MARGIN * level_kwh * np.cumprod(cold.retention)
-    held_kwh = np.minimum(np.minimum.accumulate(cold.reserve_kwh), idle_kwh)
+    held_kwh = np.minimum(cold.reserve_kwh, idle_kwh)
     return replace(cold, reserve_kwh=np.maximum(warm.reserve_kwh, held_kwh))

@@ -191,6 +191,7 @@ def _lossless(trial: Trial) -> Trial:
         charge_efficiency=1.0,
         discharge_efficiency=1.0,
         taper_soc=1.0,
+        ambient_c=None,
         **NO_LEAK,
         **NO_PEUKERT,
         **NO_CONVERTER_LOSS,

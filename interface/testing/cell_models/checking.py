@@ -12,6 +12,7 @@ from hypothesis.errors import Flaky, NoSuchExample
 
 from homewatt.core.errors import InputError, suggest
 from homewatt.devices.batteries.battery import Battery
+from homewatt.devices.batteries.chemistries import CHEMISTRIES
 from homewatt.testing.cell_models import ageing, losses, physics, ratings, state
 from homewatt.testing.cell_models.examples import Maker, chosen_trials, own_trials, random_settings
 from homewatt.testing.cell_models.trial import Trial
@@ -131,9 +132,21 @@ def _names(departs_from: Collection[str]) -> frozenset[str]:
     return frozenset([departs_from] if isinstance(departs_from, str) else departs_from)
 
 
+def _built_in_departures(battery: Battery) -> set[str]:
+    """The settings from which homewatt's own wells, temperature and heater depart."""
+    names = set()
+    if CHEMISTRIES[battery.chemistry].kinetics:
+        names.add("power_kw")
+    if battery.ambient_c is not None:
+        names |= {"power_kw", "self_discharge_per_hour"}
+    if battery.ambient_c is not None and battery.heater_kw:
+        names |= {"charge_efficiency", "standby_kw"}
+    return names
+
+
 def _declared(trial: Trial, given: frozenset[str]) -> Trial:
     """The trial with the departures that the caller and the model declare."""
-    names = given
+    names = given | _built_in_departures(trial.battery)
     with suppress(Exception):  # the first law reports a model that cannot start
         names |= _names(trial.start().departs_from)
     known = type(trial.battery).model_fields

@@ -110,8 +110,11 @@ def chosen_trials(maker: Maker) -> Iterator[Trial]:
 
 
 def own_trials(battery: Battery) -> list[Trial]:
-    """Trials of one battery as it is."""
-    return [Trial(battery, _REQUESTS_KW, hours) for hours in (1.0, 0.25)]
+    """Trials of one battery as it is. Air that changes is tried as a frost and as a mild day."""
+    batteries = [battery]
+    if not isinstance(battery.ambient_c, float | None):
+        batteries = [battery.replace(ambient_c=air_c) for air_c in (20.0, -5.0)]
+    return [Trial(one, _REQUESTS_KW, hours) for one in batteries for hours in (1.0, 0.25)]
 
 
 @st.composite

@@ -48,9 +48,8 @@ def _check_numbers(trial: Trial) -> None:
 def figures_of(state: BatteryState) -> dict[str, float]:
     """What the engine reads of a state, with whatever the model shows of its own."""
     names = ("stored_kwh", "capacity_kwh", "drawn_kwh", "cycles", "temperature_c")
-    figures = {name: getattr(state, name) for name in names if hasattr(state, name)}
-    show = getattr(state, "show", dict)
-    return figures | {f"show()[{name!r}]": value for name, value in show().items()}
+    figures = {name: getattr(state, name) for name in names}
+    return figures | {f"show()[{name!r}]": value for name, value in state.show().items()}
 
 
 def _require_finite(figures: dict[str, float], cause: str) -> None:
@@ -109,6 +108,7 @@ def with_small_losses(trial: Trial) -> Trial:
         discharge_efficiency=max(battery.discharge_efficiency, 0.9),
         no_load_kw=0.0,
         temperature_c=25.0,
+        ambient_c=None,
         **NO_LEAK,
         **NO_PEUKERT,
     )

@@ -173,7 +173,8 @@ def _check_taper(trial: Trial, tick: Tick) -> None:
     untapered_kw = trial.changed(taper_soc=1.0).battery.start(1 / 60).step(math.inf)
     highest_kw = max(limit_kw(tick.before_kwh), trial.max_standby_kw)
     lowest_kw = min(limit_kw(tick.after_kwh), untapered_kw)
-    if trial.derates(math.inf) or tick.after_kwh >= tick.capacity_kwh - ROUNDING:
+    may_fill = tick.before_kwh + highest_kw / 60 >= tick.capacity_kwh - ROUNDING
+    if trial.derates(math.inf) or may_fill:
         lowest_kw = 0.0
     slack_kw = _POWER_TOLERANCE * battery.max_charge_kw + ROUNDING
     if not lowest_kw - slack_kw <= tick.power_kw <= highest_kw + slack_kw:

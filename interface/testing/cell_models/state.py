@@ -17,7 +17,7 @@ def respond_changes_nothing(trial: Trial) -> None:
     state = trial.start()
     for request_kw in trial.requests_kw[:_SNAPSHOT_TICKS]:
         before = snapshot(state)
-        for method, arguments in _questions(state, request_kw):
+        for method, arguments in _questions(request_kw):
             getattr(state, method)(*arguments)
             changed = first_change(before, snapshot(state))
             call = f"{method}({', '.join(map(str, arguments))})"
@@ -30,14 +30,14 @@ def respond_changes_nothing(trial: Trial) -> None:
     state = trial.start()
     outcomes = _outcomes(trial, state)
     for request_kw, expected in zip(trial.requests_kw, usual, strict=False):
-        for method, arguments in _questions(state, request_kw):
+        for method, arguments in _questions(request_kw):
             getattr(state, method)(*arguments)
         _require_same(expected, next(outcomes), "calls of respond should change no later tick")
 
 
-def _questions(state: BatteryState, request_kw: float) -> list[tuple[str, tuple[float, ...]]]:
+def _questions(request_kw: float) -> list[tuple[str, tuple[float, ...]]]:
     """The calls that must change nothing: each method's name, and its arguments."""
-    questions: list[tuple[str, tuple[float, ...]]] = [("show", ())] * hasattr(state, "show")
+    questions: list[tuple[str, tuple[float, ...]]] = [("show", ())]
     return questions + [("respond", (kw,)) for kw in (request_kw, -request_kw)]
 
 
@@ -175,11 +175,11 @@ def _work(trial: Trial, power_kw: float, minutes: int) -> dict[str, float]:
     hours = minutes / 60
     state = trial.battery.start(hours)
     start_kwh = state.stored_kwh
-    start_c = getattr(state, "temperature_c", 0.0)
+    start_c = state.temperature_c
     requests_kw = [power_kw] * (20 // minutes) + [-power_kw] * (20 // minutes)
     powers_kw = [state.step(request_kw) for request_kw in requests_kw]
     return {
         "kWh moved": hours * sum(map(abs, powers_kw)),
         "kWh lost": hours * sum(powers_kw) - (state.stored_kwh - start_kwh),
-        "K gained": getattr(state, "temperature_c", 0.0) - start_c,
+        "K gained": state.temperature_c - start_c,
     }

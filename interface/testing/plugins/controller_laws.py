@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +21,6 @@ from homewatt.testing.plugins.controller_runs import Act, Run, run
 from homewatt.testing.plugins.sample_homes import CLOCK_CHANGES, HOMES, SampleHome, sample_home
 from homewatt.testing.snapshots import Snapshot, first_change, snapshot
 
-_MEASUREMENTS = [field.name for field in fields(Observation) if not field.name.startswith("_")]
 _COMPARING_LAWS = ("read-only", "repeatable", "independent", "look-ahead")
 _SMALL_KW = 0.6  # a rule that smooths over some ticks differs by less at another step
 _MAX_STEP_MISMATCH = 0.3  # taking kWh for kW gives 0.5
@@ -35,9 +34,15 @@ def _new(choice: ControllerChoice) -> Controller:
 
 def requests_are_finite(choice: ControllerChoice, home: SampleHome) -> None:
     """It runs to the end, and each command has the right shape and finite numbers."""
+    scenario = home.scenario()
     try:
-        requests = run(_new(choice), home.scenario()).requests
+        requests = run(_new(choice), scenario).requests
     except PluginError as error:
+        # A rule for one battery reads `site.batteries[0]`, or unpacks them, and may do so.
+        is_unpacking = isinstance(error.__cause__, ValueError) and "to unpack" in str(error)
+        is_lookup = isinstance(error.__cause__, IndexError) and not scenario.batteries
+        if len(scenario.batteries) != 1 and (is_unpacking or is_lookup):
+            raise Refused("it is written for one battery.") from error
         raise PluginError(
             f"{error}\nIt should run in any home, or else refuse it in start() with an InputError "
             "that gives the cause. If it needs a device of yours, pass that in `devices`."
@@ -106,7 +111,7 @@ def it_does_not_look_ahead(choice: ControllerChoice, home: SampleHome) -> None:
 
 
 def it_changes_nothing_that_it_is_handed(choice: ControllerChoice, home: SampleHome) -> None:
-    """The site and the observation are as they were."""
+    """The site and what the devices show are as they were."""
     controller = _new(choice)
     changes = []
 
@@ -130,12 +135,22 @@ class _Passive(Controller):
 
 
 def _observed(obs: Observation) -> Snapshot:
-    shown = {f"obs.devices{path}": value for path, value in snapshot(obs.devices).items()}
-    return shown | {f"obs.{name}": getattr(obs, name) for name in _MEASUREMENTS}
+    return {f"obs.devices{path}": value for path, value in snapshot(obs.devices).items()}
 
 
 def _known(controller: Controller) -> Snapshot:
     return {f"site{path}": value for path, value in snapshot(controller.site).items()}
+
+
+def charging_is_positive(choice: ControllerChoice, home: SampleHome) -> None:
+    """It does not ask for the very opposite of self-consumption."""
+    ticks = run(_new(choice), home.scenario()).result.ticks
+    is_reversed = np.isclose(ticks["battery_requested_kw"], ticks["load_kw"] - ticks["pv_kw"])
+    require(
+        is_reversed.mean() < 0.9,
+        "charging is positive, but it asks for load − PV. That charges from the grid at night, and "
+        "discharges in the sun. Reverse the sign.",
+    )
 
 
 def the_step_hardly_matters(choice: ControllerChoice, home: SampleHome) -> None:
@@ -203,6 +218,7 @@ CONTROLLER_LAWS: dict[str, Callable[..., None]] = {
     "repeatable": _by_home_name(runs_repeat),
     "independent": _by_home_name(objects_share_nothing),
     "look-ahead": _by_home_name(it_does_not_look_ahead),
+    "sign": _by_home_name(charging_is_positive),
     "step": _by_home_name(the_step_hardly_matters),
 }
 
@@ -233,7 +249,7 @@ def check_controller(controller: ControllerChoice, *, devices: Sequence[Device] 
         elif HOMES[home].is_two_hourly_days:
             comparable.append(home)
             if len(comparable) == 1:
-                for law in (*_COMPARING_LAWS, "step"):
+                for law in (*_COMPARING_LAWS, "sign", "step"):
                     check(law, home)
     if not comparable:
         raise AssertionError(f"finite: it should run in some home, but refuses: {refusals[0]}")

@@ -33,6 +33,7 @@ _ROUNDING = 1e-6
 _MIXED: Requests = (0.0, 0.5, None, 1000.0, 0.0, 1.5, None)
 # Long enough to fill a store, and to run it dry.
 _FULL_THEN_OFF: Requests = (1000.0,) * 14 + (0.0,) * 34
+_NEGATIVE: Requests = (None, -1000.0)
 _EXTREME: Requests = (math.inf, -1.0, 1e-12, 0.0, 1000.0)
 
 
@@ -144,6 +145,8 @@ def it_respects_requests(device: DeviceChoice, start: str, step_minutes: int) ->
     moved_kw = record.power_kw - record.demand_kw
     _require_none(wanted_kw * moved_kw < -0.01, record, "it should not move away from a request")
     _require_none(record.power_kw >= 1000, record, "it should have a highest power")
+    record = _run(device, start, step_minutes, _NEGATIVE).finish()
+    _require_none(record.power_kw <= -1000, record, "it should have a lowest power, usually 0")
 
 
 def _switches_between_ticks(device: DeviceChoice, timeline: Timeline) -> bool:

@@ -11,7 +11,7 @@ from homewatt.core.timeline import Timeline
 from homewatt.devices.device import Device
 from homewatt.engine.control.controller import Command
 from homewatt.engine.scenario import Scenario
-from homewatt.engine.simulator.stepper import Stepper
+from homewatt.studies.stepping import Stepper
 from homewatt.tariffs.tariff import Tariff
 from homewatt.testing.plugins.common import engine_at_work
 from homewatt.testing.time_limit import note_progress

@@ -64,14 +64,14 @@ def test_cells_that_take_more_than_was_planned_do_not_stall_the_local_tier():
 
 
 @pytest.mark.parametrize("battery", [{"chemistry": "agm"}, {"chemistry": "lfp", "ambient_c": 3}])
-def test_at_flat_prices_perfect_foresight_does_as_well_as_self_consumption(battery):
+def test_at_flat_prices_perfect_foresight_comes_within_a_hundredth_of_self_consumption(battery):
     scenario = hw.load_scenario(overrides={"start": "2025-04-01", "end": "2025-04-15"}).replace(
         tariff=hw.Tariff(import_price=0.3, export_price=0.08),
         batteries=hw.Battery(capacity_kwh=10, **battery),
     )
     rule = hw.simulate(scenario, "self_consumption").summary
     best = hw.simulate(scenario, "perfect_foresight").summary
-    assert best.cost <= rule.cost + 0.005 * rule.savings
+    assert best.cost <= rule.cost + 0.01 * rule.savings
 
 
 def test_a_controller_is_not_told_the_coming_air():

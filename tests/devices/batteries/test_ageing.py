@@ -138,9 +138,9 @@ def test_each_stated_life_changes_its_own_loss_and_leaves_the_other(chemistry):
     by_cycles = fade_after_a_year(chemistry=chemistry, cycle_life=1000)
     by_years = fade_after_a_year(chemistry=chemistry, float_life_years=20)
     assert by_cycles.calendar == pytest.approx(usual.calendar, rel=0.03)
-    assert by_cycles.cycling != pytest.approx(usual.cycling, rel=0.1)
+    assert by_cycles.cycling != pytest.approx(usual.cycling, rel=0.2)
     assert by_years.calendar == pytest.approx(0.2 / 20, rel=1e-3)
-    assert by_years.cycling == pytest.approx(usual.cycling, rel=0.03)
+    assert by_years.cycling == pytest.approx(usual.cycling, rel=0.1)  # cycles go deeper as it fades
 
 
 @pytest.mark.parametrize("chemistry", ["lfp", "nmc", "li_ion", "agm", "lead_acid", "nimh"])

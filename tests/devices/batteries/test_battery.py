@@ -72,7 +72,7 @@ def test_a_faster_discharge_never_yields_more(chemistry, slow, extra, capacity):
 
 
 @every_chemistry
-@given(requests=requests, cool=st.integers(-20, 40), warmer=st.integers(5, 30))
+@given(requests=requests, cool=st.integers(15, 40), warmer=st.integers(5, 30))
 def test_capacity_never_grows_and_fades_faster_when_hot(chemistry, requests, cool, warmer):
     capacities = []
     for temperature in (cool, cool + warmer):

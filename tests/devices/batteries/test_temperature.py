@@ -50,7 +50,7 @@ def test_charge_that_the_cold_holds_back_returns_with_the_warmth():
     state = lfp(ambient_c=-20, initial_soc=1, self_discharge_per_hour=0).start(1.0)
     for _ in range(100):
         state.step(-0.2)
-    assert state.stored_kwh == pytest.approx(5, abs=0.1)
+    assert state.stored_kwh == pytest.approx(5, abs=0.25)  # its own losses warm it a little
     state.follow_air([20])
     for _ in range(100):
         state.step(-0.2)
@@ -79,7 +79,7 @@ def test_a_heater_takes_only_what_the_cells_refuse_and_all_of_it_becomes_heat():
 def test_a_frost_takes_the_saving_and_a_heater_buys_most_of_it_back():
     def run(**battery):
         result = hw.simulate(january(**battery), "self_consumption")
-        assert_balanced(result)
+        assert_balanced(result.ticks)
         return result
 
     warm = run().summary.savings
@@ -122,9 +122,9 @@ def test_a_stored_result_repeats_the_run_without_the_weather(place, tmp_path):
     ],
 )
 def test_bad_settings_are_explained(settings, words):
+    keys = {"chemistry": "lfp", "capacity_kwh": 5} | settings
     with pytest.raises(hw.InputError, match=words):
-        battery = hw.Battery(**{"chemistry": "lfp", "capacity_kwh": 5} | settings)
-        january().replace(pv=0, batteries=battery)
+        january().replace(pv=0, batteries=hw.Battery(**keys))
 
 
 def test_a_frosty_temperature_c_is_warned_of_since_it_sets_no_limits():

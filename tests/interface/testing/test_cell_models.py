@@ -343,6 +343,19 @@ def test_the_built_in_cells_keep_the_laws():
     assert check_battery(hw.Battery, examples=50) is None
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"chemistry": "lfp", "ambient_c": -10, "heater_kw": 0.3},
+        {"chemistry": "nmc", "ambient_c": 3, "ageing": "field"},
+        {"chemistry": "flooded", "ambient_c": "garage", "min_soc": 0.2},
+    ],
+    ids=["heater", "field", "garage"],
+)
+def test_the_built_in_cells_keep_them_in_the_cold(settings):
+    assert check_battery(hw.Battery(capacity_kwh=10, **settings), examples=1) is None
+
+
 def test_a_departure_can_be_given_to_the_check_and_its_message_says_how():
     message = assert_caught("ageing", check_battery, OwnAgeing)
     assert "departs_from = ['cycle_life', 'float_life_years']" in message

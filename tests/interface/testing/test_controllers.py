@@ -98,16 +98,13 @@ BUGS = {
         "finite",
         rule(lambda self, obs: hw.Command(device_kw=dict.fromkeys(obs.devices, math.inf))),
     ),
-    "counts on a battery": ("finite", rule(lambda self, obs: self.site.batteries[0].power_kw)),
+    "divides by no capacity": ("finite", rule(lambda _, obs: obs.stored_kwh / obs.capacity_kwh)),
+    "the wrong sign": ("sign", rule(lambda _, obs: -surplus(obs))),
     "nothing in an outage": ("finite", rule(lambda self, obs: 0.0 if obs.grid_up else None)),
     "root of a negative price": ("finite", rule(lambda self, obs: math.sqrt(obs.import_price))),
     "counts on one offset from UTC": (
         "clock changes",
         rule(lambda self, obs: 1 / (obs.time.utcoffset() == self.site.timeline.start.utcoffset())),
-    ),
-    "changes the observation": (
-        "read-only",
-        rule(lambda _, obs: setattr(obs, "pv_kw", 0.0) or 0.0),
     ),
     "changes the site": ("read-only", rule(lambda *_: 0.0, start=shrink_the_battery)),
     "unseeded": ("repeatable", rule(lambda *_: random.random())),
@@ -124,6 +121,8 @@ BUGS = {
 }
 
 SOUND = {
+    "counts on a battery": rule(lambda self, obs: self.site.batteries[0].power_kw),
+    "writes on its observation": rule(lambda _, obs: setattr(obs, "pv_kw", 0.0) or 0.0),
     "seeded randomness": Explores,
     "refuses some homes": NeedsOneBattery,
     "follows the last tick": rule(
