@@ -72,6 +72,7 @@ benchmark: $(VENV)/.with-benchmark
 	$(BIN)/python benchmarks/forecasts.py
 	$(BIN)/python benchmarks/outside_forecasts.py
 	$(BIN)/python benchmarks/hardware.py
+	$(BIN)/python benchmarks/cells.py
 	$(BIN)/python benchmarks/bills.py
 	$(BIN)/python benchmarks/pv.py
 	$(BIN)/python benchmarks/heat.py

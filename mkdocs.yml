@@ -15,6 +15,6 @@ nav:
   - index.md
   - Getting started: [tutorial.md, app.md, advice.md, live.md]
   - Describing a home: [scenarios.md, data-files.md, tariffs.md, heat.md, carbon.md, forecasts.md]
-  - Running it: [command-line.md, python.md, cosimulation.md, controllers.md, sizing.md, sweeps.md]
+  - Running it: [command-line.md, python.md, testing.md, cosimulation.md, controllers.md, sizing.md, sweeps.md]
   - How far to trust it: [models.md, papers.md, validation.md, benchmarks.md, limits.md]
   - Reference: [scenario-keys.md, python-reference.md, glossary.md, architecture.md]

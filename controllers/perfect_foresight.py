@@ -115,11 +115,14 @@ class PerfectForesight(Clairvoyant):
         self._estimates = NO_CELL_LIMITS
         self._tracker = None
         if any(map(has_cell_limits, self.site.batteries)):
-            stores, plan, _ = self._best_for_real_cells()
+            best = self._best_for_real_cells()
+            stores, plan, _ = best.planned
+            self.planned_cost = best.cost
             self._tracker = Tracker(self.site, self.future, stores, plan)
             self.cost_is_exact = False
         else:
             stores, plan, self.cost_is_exact = self._best_plan()
+            self.planned_cost = self._cost(plan)
         if self.site.tariff.unseen_charges:  # `planned_cost` lacks them
             self.cost_is_exact = False
 
@@ -128,7 +131,6 @@ class PerfectForesight(Clairvoyant):
                 f"{self.name} stopped searching with a plan that may cost up to {plan.gap:.2%} "
                 "more than the best."
             )
-        self.planned_cost = self._cost(plan)
         power_kw = requests_kw(plan.power_kw, stores.table["min_power_kw"])
         self._powers_kw = power_kw.T @ stores.power_shares
         self._curtail_kw = plan.curtail_kw
@@ -166,7 +168,8 @@ class PerfectForesight(Clairvoyant):
         is_switched = switching.usual_kw is not None and not self._is_compiled(stores)
         is_estimate = is_switched and _has_more_to_learn(stores)
         planned = None
-        if ages or is_estimate or (self._may_leave_limits(stores) and ticks > EXACT_TICKS):
+        has_floors = self._may_leave_limits(stores) and not self._has_limits_by_binaries(stores)
+        if ages or is_estimate or has_floors:
             first = stores
             home_kw = first.power_shares.T @ plan.power_kw
             home_kwh = first.power_shares.T @ plan.level_kwh
@@ -186,7 +189,7 @@ class PerfectForesight(Clairvoyant):
         is_exact = planned is None and not is_curved and plan.spilt_kwh < _NOISE
         return _Planned(stores, plan, is_exact)
 
-    def _best_for_real_cells(self) -> _Planned:
+    def _best_for_real_cells(self) -> _Trial:
         """Of a few plans, the one that costs least once cells with limits of their own follow it.
 
         Use keeps cells warm, and warm cells can be used, so there may be a busy and a quiet plan.
@@ -195,7 +198,7 @@ class PerfectForesight(Clairvoyant):
         unlimited = self._try(NO_CELL_LIMITS)
         bound = self._cost(unlimited.planned.plan)
         if unlimited.cost - bound <= GAP * abs(bound):
-            return unlimited.planned
+            return unlimited
         starts = [unlimited.estimates]
         rounds = 1
         if unlimited.estimates.temperatures_c:
@@ -206,7 +209,7 @@ class PerfectForesight(Clairvoyant):
             for _ in range(rounds):
                 trials.append(self._try(estimates))
                 estimates = trials[-1].estimates
-        return min(trials, key=lambda trial: trial.cost).planned
+        return min(trials, key=lambda trial: trial.cost)
 
     def _try(self, estimates: CellEstimates) -> _Trial:
         """Plan on these estimates, and run the real cells through that plan."""
@@ -305,7 +308,9 @@ class PerfectForesight(Clairvoyant):
 
     def _has_limits_by_binaries(self, stores: Stores) -> bool:
         """Whether reserves and ceilings need binaries, and the run is short enough to have them."""
-        return self.site.timeline.ticks <= EXACT_TICKS and self._may_leave_limits(stores)
+        # The cold moves a reserve in every tick, which makes the search slow, for a mere estimate.
+        is_short = self.site.timeline.ticks <= EXACT_TICKS and not self._estimates.temperatures_c
+        return is_short and self._may_leave_limits(stores)
 
     def _is_compiled(self, stores: Stores) -> bool:
         """Whether to use `plan_one_store` rather than the general program."""

@@ -17,10 +17,6 @@ class ThermalState(hw.BatteryState):
     # It gives less than its rating when hot, and ages at its own temperature.
     departs_from = ("power_kw", "temperature_c")
 
-    def __init__(self, battery: "ThermalBattery", step_hours: float) -> None:
-        super().__init__(battery, step_hours)
-        self.step_hours = step_hours
-
     def power_share(self) -> float:
         """The share of its rating that the heat leaves."""
         share = (STOPS_AT_C - self.temperature_c) / (STOPS_AT_C - SLOWS_FROM_C)

@@ -35,7 +35,7 @@ def simulate(
     """
     chosen, record = choose_controller(scenario, controller)
     simulation = Simulation(scenario, chosen, progress)
-    simulation.loop.warn_of_unplanned()
+    warn_of_unplanned(simulation, scenario, chosen)
     return record(simulation.run())
 
 

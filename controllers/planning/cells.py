@@ -16,7 +16,7 @@ from homewatt.devices.batteries.chemistries import CHEMISTRIES
 from homewatt.devices.batteries.temperature import CellTemperature
 from homewatt.devices.store import Store
 
-_HEATED_HOURS = (0.0, 1.0, 2.0, 3.0)  # a usual charge, for the mean limit while a heater runs
+_HEATED_HOURS = (0.0, 1.0, 2.0)  # a usual charge, for the mean limit while a heater runs
 _MIN_GAIN_SHARE = 0.5
 _FADE_MARGIN = 0.995  # more than a week's ageing takes of the charge
 
@@ -85,5 +85,5 @@ def never_refilled_for_the_cold(cold: Store, warm: Store, level_kwh: float) -> S
     A plan keeps each reserve, and buys energy to do so. But the cold is no reason to buy any.
     """
     idle_kwh = _FADE_MARGIN * level_kwh * np.cumprod(cold.retention)
-    held_kwh = np.minimum(cold.reserve_kwh, idle_kwh)
+    held_kwh = np.minimum(np.minimum.accumulate(cold.reserve_kwh), idle_kwh)
     return replace(cold, reserve_kwh=np.maximum(warm.reserve_kwh, held_kwh))

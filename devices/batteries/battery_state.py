@@ -51,6 +51,8 @@ class BatteryState:
         """Start at the battery's `initial_soc` and full capacity, for ticks of `step_hours`."""
         self.battery = battery
         """Its parameters."""
+        self.step_hours = step_hours
+        """The length of a tick, in hours."""
         self.capacity_kwh = battery.capacity_kwh
         """The capacity that ageing has left, in kWh."""
         self.stored_kwh = battery.initial_soc * battery.capacity_kwh
@@ -59,8 +61,6 @@ class BatteryState:
         """All the energy drawn from the cells so far, in kWh."""
         self.fade = Fade()
         """Its ageing so far. `fade.loss` is the share of the capacity that is gone."""
-        self.standby_kw = battery.standby_kw
-        """The kW that it draws from the home while its converter is off."""
         self.temperature_c = battery.temperature_c
         """The cells' temperature in °C, by which they age. Your own model may set it in `step`."""
 
@@ -87,6 +87,15 @@ class BatteryState:
         self._has_more_state = bool(self._wells or self._warmth) or type(self) is not BatteryState
         if isinstance(battery.ambient_c, float):
             self.follow_air([battery.ambient_c])
+
+    @property
+    def standby_kw(self) -> float:
+        """The kW that it draws from the home while its converter is off."""
+        return self._converter.standby_kw
+
+    @standby_kw.setter
+    def standby_kw(self, standby_kw: float) -> None:
+        self._converter.standby_kw = standby_kw
 
     @property
     def air_c(self) -> float:
@@ -165,7 +174,7 @@ class BatteryState:
             return 0.0
         if after_kwh >= _NEARLY_FULL * converter.ceiling_kwh:
             return 0.0
-        taken_kw = max(converter.max_charge_kw, self.standby_kw)
+        taken_kw = max(converter.max_charge_kw, converter.standby_kw)
         refused_kw = min(request_kw, self.battery.max_charge_kw) - taken_kw
         return max(min(refused_kw, self._warmth.heater_kw(self.temperature_c)), 0.0)
 
@@ -173,7 +182,7 @@ class BatteryState:
         """Run one tick with this request in kW, and return the actual kW. Charging is positive."""
         power_kw, stored_kwh = self.respond(request_kw)
         # Standby can outweigh a short discharge, so a positive power may have drawn energy too.
-        if power_kw < 0.0 or (request_kw < 0.0 and self.standby_kw):
+        if power_kw < 0.0 or (request_kw < 0.0 and self._converter.standby_kw):
             self.drawn_kwh += self.stored_kwh * self._retention - stored_kwh
         if self._has_more_state:
             self._move_on(request_kw, power_kw, stored_kwh)
@@ -215,7 +224,7 @@ class BatteryState:
         records = {}
         if self._warmth:
             records["temperature_c"] = np.array(self._warmth.temperatures_c)
-            if self.battery.heater_kw:
+            if self.battery.heater_kw and self.battery.min_charge_c is not None:
                 records["heater_kw"] = np.array(self._warmth.heater_record_kw)
         if self._wells:
             records["unavailable_kwh"] = np.array(self._wells.record_kwh)
@@ -229,7 +238,7 @@ class BatteryState:
         if self._ageing and self._use.stored_kwh and self.capacity_kwh:
             cycles = (self.drawn_kwh - self._drawn_when_aged_kwh) / self.battery.capacity_kwh
             self._drawn_when_aged_kwh = self.drawn_kwh
-            use = self._use.use(self.capacity_kwh, cycles, self.temperature_c)
+            use = self._use.use(self.capacity_kwh, cycles, self.battery.temperature_c)
             self._fade_to(self._ageing.advance(self.fade, use))
         self._use.clear()
 

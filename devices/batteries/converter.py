@@ -132,7 +132,7 @@ class LossyConverter(Converter):
         return running_share * power_kw + (1.0 - running_share) * self.standby_kw, limit_kwh
 
     def max_delivered_kw(self, drawn_kw: float) -> float:
-        lossless_kw = drawn_kw * self._discharge_efficiency
+        lossless_kw = min(drawn_kw * self._discharge_efficiency, self.max_discharge_kw)
         max_loss_kw = self._no_load_kw + self._loss_per_kw2 * lossless_kw * lossless_kw
         return super().max_delivered_kw(drawn_kw - max_loss_kw)
 

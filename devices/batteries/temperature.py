@@ -95,7 +95,8 @@ class CellTemperature:
         battery = self._battery
         thermal = self._thermal
         hot_share = min(max((thermal.hottest_c - temperature_c) / RAMP_K, 0.0), 1.0)
-        usable_share = float(np.interp(temperature_c, *zip(*thermal.usable_by_c, strict=True)))
+        points_c, shares = np.transpose(thermal.usable_by_c)
+        usable_share = float(np.interp(temperature_c, points_c, shares))
 
         max_charge_kw = hot_share * battery.max_charge_kw
         if battery.min_charge_c is not None:

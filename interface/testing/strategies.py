@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 from homewatt.devices.batteries.battery import Battery
 from homewatt.devices.batteries.chemistries import CHEMISTRIES
 
-_LOSSLESS_WHEN_OFF = [name for name, chemistry in CHEMISTRIES.items() if not chemistry.standby_kw]
+_PLAIN_CHEMISTRIES = [
+    name for name, one in CHEMISTRIES.items() if not (one.standby_kw or one.kinetics)
+]
 
 Keys = dict[str, st.SearchStrategy[Any]]
 """A strategy for each of some settings, by its name."""
@@ -37,12 +39,12 @@ def batteries(
 ) -> st.SearchStrategy[Battery]:
     """A strategy for batteries of up to 20 kWh and 10 kW, with any limits on the state of charge.
 
-    `chemistry` is by default any that has no standby draw, which leaves out `lfp` and `nmc`. `kind`
-    is the class to make. Each of `settings` is a strategy for one of its keys, and replaces the
-    default for that key.
+    `chemistry` is by default any but `lfp` and `nmc`, which have a standby draw, and `agm` and
+    `flooded`, which have two wells. `kind` is the class to make. Each of `settings` is a strategy
+    for one of its keys, and replaces the default for that key.
     """
     usual: dict[str, st.SearchStrategy[Any]] = {
-        "chemistry": st.just(chemistry) if chemistry else st.sampled_from(_LOSSLESS_WHEN_OFF),
+        "chemistry": st.just(chemistry) if chemistry else st.sampled_from(_PLAIN_CHEMISTRIES),
         "capacity_kwh": hundredths(0, 20),
         "power_kw": hundredths(0, 10),
         "min_soc": hundredths(0, 0.4),

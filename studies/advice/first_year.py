@@ -195,4 +195,5 @@ def _yearly_use(result: Result, index: int, years: float) -> Use:
         soc_variance=float(np.mean([day.var() for day in days])),
         temperature_c=float(np.mean(temperatures_c)),
         depths=depths,
+        has_own_temperature=f"{prefix}_temperature_c" in ticks,
     )

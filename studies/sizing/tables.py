@@ -7,13 +7,12 @@ search interpolates in it, so that it can value thousands of designs without sim
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from homewatt.core.arrays import Floats, Mask
 from homewatt.core.schedule import Schedule
-from homewatt.devices.batteries.ageing.fade import Ageing, Fade, Use
+from homewatt.devices.batteries.ageing.fade import Ageing
 from homewatt.devices.batteries.battery import Battery
 from homewatt.engine.battery_air import air_c_of
 from homewatt.engine.scenario import Scenario
@@ -136,23 +135,13 @@ def _template(scenario: Scenario, chemistry: str) -> Battery:
     return Battery(chemistry=chemistry, capacity_kwh=1, ambient_c=ambient_c)
 
 
-class _AtOneTemperature(NamedTuple):
-    """An ageing model for uses that state no temperature."""
-
-    model: Ageing
-    temperature_c: float
-
-    def advance(self, fade: Fade, use: Use) -> Fade:
-        return self.model.advance(fade, use._replace(temperature_c=self.temperature_c))
-
-
 def ageing_models(scenario: Scenario) -> dict[str, Ageing | None]:
     """How a bank of each chemistry ages in this scenario. None means that it does not."""
     models: dict[str, Ageing | None] = {}
     for chemistry in (*CHEMISTRIES, *chemistries_of(scenario)):
         battery = bank(scenario, chemistry, 1.0)
-        model = battery.ageing_model()
         air_c = air_c_of(battery, scenario)
-        temperature_c = battery.temperature_c if air_c is None else float(air_c.mean())
-        models[chemistry] = _AtOneTemperature(model, temperature_c) if model else None
+        if air_c is not None:
+            battery = battery.replace(temperature_c=max(float(air_c.mean()), 0.0))
+        models[chemistry] = battery.ageing_model()
     return models

@@ -26,6 +26,9 @@ class Use(NamedTuple):
     """For each stretch of discharge, the depth of its cycle before and after it, as shares of the
     capacity. Cycles are counted by the rainflow method, and one can span several days. None where
     they were not counted, as in sizing."""
+    has_own_temperature: bool = False
+    """Whether `temperature_c` came from `ambient_c` or a cell model. If not, a built-in model goes
+    by the setting of the battery that made it."""
 
     def usual_depth(self) -> float:
         """An estimate of the cycles' depth, from 0 to 1, for a battery that cycles about daily."""

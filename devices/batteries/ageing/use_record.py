@@ -17,12 +17,14 @@ class UseRecord:
         self._step_hours = step_hours
         self._rainflow = rainflow
 
-    def use(self, capacity_kwh: float, cycles: float, temperature_c: float) -> Use:
-        """The use in the ticks so far. `temperature_c` serves if no temperature was recorded."""
+    def use(self, capacity_kwh: float, cycles: float, stated_c: float) -> Use:
+        """The use in the ticks so far. `stated_c` is the battery's own `temperature_c`."""
         soc = np.array(self.stored_kwh) / capacity_kwh
         soc_mean = float(soc.sum()) / len(soc)
         soc_mean_square = float(soc @ soc) / len(soc)
-        if self.temperatures_c and self.temperatures_c.count(temperature_c) < len(soc):
+        temperature_c = stated_c
+        has_own_temperature = self.temperatures_c.count(stated_c) < len(self.temperatures_c)
+        if has_own_temperature:
             temperature_c = sum(self.temperatures_c) / len(self.temperatures_c)
         return Use(
             days=len(soc) * self._step_hours / 24,
@@ -31,6 +33,7 @@ class UseRecord:
             soc_variance=max(soc_mean_square - soc_mean * soc_mean, 0.0),
             temperature_c=temperature_c,
             depths=self._rainflow.depths(soc.tolist()) if self._rainflow else None,
+            has_own_temperature=has_own_temperature,
         )
 
     def clear(self) -> None:

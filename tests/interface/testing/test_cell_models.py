@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from support.planted import assert_caught
 
 import homewatt as hw
-from homewatt.devices.batteries.fade import SummedFade
 from homewatt.testing import LAWS, batteries, check_battery, check_law, time_limit
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -51,9 +50,10 @@ def keeping(name, method):
     """A class of battery whose state forgets to update an attribute in a method."""
 
     def forgetful(state, *arguments):
-        kept = getattr(state, name)
+        owner = state if hasattr(state, name) else state._converter
+        kept = getattr(owner, name, 0.0)
         answer = getattr(hw.BatteryState, method)(state, *arguments)
-        setattr(state, name, kept)
+        setattr(owner, name, kept)
         return answer
 
     return battery_with(**{method: forgetful})
@@ -97,14 +97,14 @@ class FromScratch(hw.BatteryState):
 
     def respond(self, request_kw):
         battery = self.battery
-        stored_kwh = self.stored_kwh * battery.retention(self._hours)
+        stored_kwh = self.stored_kwh * battery.retention(self.step_hours)
         if request_kw > 0:
-            kwh_per_kw = battery.charge_efficiency * self._hours
+            kwh_per_kw = battery.charge_efficiency * self.step_hours
             room_kwh = max(battery.max_soc * self.capacity_kwh - stored_kwh, 0.0)
             power_kw = min(request_kw, battery.max_charge_kw, room_kwh / kwh_per_kw)
         else:
-            kwh_per_kw = self._hours / battery.discharge_efficiency
-            left_kwh = max(stored_kwh - self._floor_kwh, 0.0)
+            kwh_per_kw = self.step_hours / battery.discharge_efficiency
+            left_kwh = max(stored_kwh - self._converter.floor_kwh, 0.0)
             power_kw = max(request_kw, -battery.power_kw, -left_kwh / kwh_per_kw)
         return power_kw, stored_kwh + power_kw * kwh_per_kw
 
@@ -129,15 +129,10 @@ class Thermal(hw.BatteryState):
     def step(self, request_kw):
         before_kwh = self.stored_kwh
         power_kw = super().step(request_kw)
-        loss_kw = power_kw - (self.stored_kwh - before_kwh) / self._hours
+        loss_kw = power_kw - (self.stored_kwh - before_kwh) / self.step_hours
         settled_c = self.battery.temperature_c + getattr(self.battery, "k_per_kw", 30) * loss_kw
         self.temperature_c += self.cooling * (settled_c - self.temperature_c)
         return power_kw
-
-    def age(self):
-        warm = self.battery.replace(temperature_c=min(self.temperature_c, 80))
-        self._ageing = warm.ageing_model()
-        super().age()
 
 
 class ThermalBattery(hw.Battery):
@@ -163,21 +158,21 @@ class Kinetic(FromScratch):
         self.unavailable_kwh = 0.0
 
     def respond(self, request_kw):
-        available_kwh = max(self.stored_kwh - self._floor_kwh - self.unavailable_kwh, 0.0)
-        limit_kw = available_kwh * self.battery.discharge_efficiency / self._hours / 1.5
+        available_kwh = max(self.stored_kwh - self._converter.floor_kwh - self.unavailable_kwh, 0.0)
+        limit_kw = available_kwh * self.battery.discharge_efficiency / self.step_hours / 1.5
         return super().respond(max(request_kw, -limit_kw))
 
     def step(self, request_kw):
         power_kw = super().step(request_kw)
-        self.unavailable_kwh *= math.exp(-self._hours / 2)
-        self.unavailable_kwh += 0.5 * max(-power_kw, 0.0) * self._hours
+        self.unavailable_kwh *= math.exp(-self.step_hours / 2)
+        self.unavailable_kwh += 0.5 * max(-power_kw, 0.0) * self.step_hours
         return power_kw
 
 
 class SquareRootAgeing:
     def advance(self, fade, use):
         days = fade.days + use.days
-        return SummedFade(days, 0.001 * math.sqrt(days), fade.cycling + 1e-4 * use.cycles)
+        return hw.SummedFade(days, 0.001 * math.sqrt(days), fade.cycling + 1e-4 * use.cycles)
 
 
 class OwnAgeing(hw.Battery):
@@ -304,10 +299,10 @@ BUGS = {
         "life",
         ageing_as(lambda b: {"float_life_years": b.float_life_years and b.float_life_years / 2}),
     ),
-    "ceiling stays as new": ("fade", keeping("_ceiling_kwh", "age")),
+    "ceiling stays as new": ("fade", keeping("ceiling_kwh", "age")),
     "taper stays as new": ("fade", keeping("_taper_from_kwh", "age")),
     "ages as if warmer": ("ageing", ageing_as(lambda b: {"temperature_c": b.temperature_c + 10})),
-    "floor stays as new": ("fade", keeping("_floor_kwh", "age")),
+    "floor stays as new": ("fade", keeping("floor_kwh", "age")),
 }
 
 SOUND = {
