@@ -199,17 +199,21 @@ class PerfectForesight(Clairvoyant):
         bound = self._cost(unlimited.planned.plan)
         if unlimited.cost - bound <= GAP * abs(bound):
             return unlimited
-        starts = [unlimited.estimates]
-        rounds = 1
-        if unlimited.estimates.temperatures_c:
-            starts.append(estimates_at_rest(self.site, self.future))
-            rounds = _WARMING_ROUNDS
-        trials = [unlimited]
-        for estimates in starts:
-            for _ in range(rounds):
-                trials.append(self._try(estimates))
-                estimates = trials[-1].estimates
+        trials = [unlimited, *self._refined(unlimited.estimates)]
+        at_rest = estimates_at_rest(self.site, self.future)
+        if at_rest.is_cold:
+            trials += self._refined(at_rest)
         return min(trials, key=lambda trial: trial.cost)
+
+    def _refined(self, estimates: CellEstimates) -> list[_Trial]:
+        """Plan on these estimates, and then on the temperatures that follow, while that gains."""
+        trials = [self._try(estimates)]
+        while estimates.is_cold and len(trials) < _WARMING_ROUNDS:
+            before = trials[-1]
+            trials.append(self._try(before.estimates))
+            if trials[-1].cost > before.cost - GAP * abs(before.cost):
+                break
+        return trials
 
     def _try(self, estimates: CellEstimates) -> _Trial:
         """Plan on these estimates, and run the real cells through that plan."""

@@ -10,12 +10,19 @@ from homewatt.devices.store import Store
 from homewatt.engine.control.controller import Future
 from homewatt.engine.control.observation import Site
 
+_COLD_C = 15.0
+
 
 class CellEstimates(NamedTuple):
     """What a plan takes into account of the batteries with `has_cell_limits`."""
 
     tapers_wells: bool
     temperatures_c: Mapping[int, Floats]  # by battery, and then by tick
+
+    @property
+    def is_cold(self) -> bool:
+        """Whether any cells are ever so cold that a few degrees matter."""
+        return any(by_tick_c.min() < _COLD_C for by_tick_c in self.temperatures_c.values())
 
     def applied_to(self, store: Store, i: int, site: Site, capacity_kwh: Floats) -> Store:
         """The store of the site's battery `i`, with these limits."""

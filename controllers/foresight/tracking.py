@@ -9,6 +9,7 @@ from homewatt.controllers.foresight.whole_run import WholeRunPlan
 from homewatt.controllers.planning.cells import has_cell_limits
 from homewatt.controllers.planning.stores import Stores
 from homewatt.core.arrays import Floats
+from homewatt.devices.batteries.battery_state import BatteryState
 from homewatt.engine.control.controller import Future
 from homewatt.engine.control.observation import Site
 
@@ -27,7 +28,7 @@ class Rehearsal(NamedTuple):
     """What comes of a plan once the real cells follow it."""
 
     grid_kw: Floats
-    extra_cost: float  # of what they then leave unserved or to be refilled, and of their wear
+    extra_cost: float  # beyond the plan's: for load unserved, refill and wear
     temperatures_c: dict[int, Floats]  # at each tick's start, for the batteries with `ambient_c`
 
 
@@ -59,9 +60,12 @@ class Tracker:
         planned_grid_kw = self._plan.grid_kw.item(tick)
         grid_kw = planned_grid_kw - planned_curtail_kw
         for i, (stored_kwh, lowest_kw, highest_kw) in cells.items():
-            others_kw = grid_kw - self._power_kw.item(tick, i)  # if this battery rested
+            battery = self._site.batteries[i]
+            others_kw = grid_kw - (self._power_kw.item(tick, i) or battery.standby_kw)
             powers_kw[i] = self._request_kw(tick, i, stored_kwh, powers_kw[i], others_kw)
-            grid_kw = others_kw + min(max(powers_kw[i], lowest_kw), highest_kw)
+            grid_kw = others_kw + battery.standby_kw
+            if abs(powers_kw[i]) >= max(battery.min_running_kw, _NOISE_KW):
+                grid_kw = others_kw + min(max(powers_kw[i], lowest_kw), highest_kw)
         curtail_kw = max(planned_grid_kw - grid_kw, 0.0) if planned_curtail_kw else 0.0
         return curtail_kw, grid_kw + curtail_kw
 
@@ -70,7 +74,7 @@ class Tracker:
         site = self._site
         future = self._future
         timeline = site.timeline
-        states = {i: site.batteries[i].start(timeline.step_hours) for i in self.tracked}
+        states = {i: self._started(i) for i in self.tracked}
         temperatures_c: dict[int, list[float]] = {}
         for i, air_c in enumerate(future.battery_air_c):
             if air_c is not None:
@@ -86,26 +90,45 @@ class Tracker:
             for i, state in states.items():
                 if tick in day_starts:
                     state.age()
+                state.hold_reserve(future.grid_up.item(tick))
                 limits_kw = (state.respond(-math.inf)[0], state.respond(math.inf)[0])
                 cells[i] = Cells(state.stored_kwh, *limits_kw)
             _, grid_kw[tick] = self.correct(tick, cells, powers_kw)
             for i, state in states.items():
                 state.step(powers_kw[i])
 
-        max_import_kw, max_export_kw = np.array(site.limits_kw) * future.grid_up
+        max_import_kw, max_export_kw = np.where(future.grid_up, site.limits_kw, 0.0)
         unserved_kwh = (grid_kw - max_import_kw).clip(0).sum() * timeline.step_hours
         extra_cost = future.shortfall_price * unserved_kwh
-        for i, state in states.items():
-            battery = state.battery
-            lacking_kwh = max(battery.initial_soc * state.capacity_kwh - state.stored_kwh, 0.0)
-            planned_kwh = np.diff(self._level_kwh[:, i]).clip(max=0).sum()
-            extra_cost += future.refill_price * lacking_kwh / battery.charge_efficiency
-            extra_cost += battery.wear_price * (state.drawn_kwh + planned_kwh)
+        extra_cost += sum(self._extra_refill_and_wear(i, state) for i, state in states.items())
         return Rehearsal(
             grid_kw.clip(-max_export_kw, max_import_kw),
             float(extra_cost),
             {i: np.array(record) for i, record in temperatures_c.items()},
         )
+
+    def _started(self, i: int) -> BatteryState:
+        """A new state of a battery. The site has its reserve for outages as its `min_soc`."""
+        site = self._site
+        battery = site.batteries[i]
+        keys = {"min_soc": site.outage_min_soc[i], "reserve_soc": battery.min_soc}
+        return battery.replace(**keys, initial_soc=battery.initial_soc).start(
+            site.timeline.step_hours
+        )
+
+    def _extra_refill_and_wear(self, i: int, state: BatteryState) -> float:
+        """What these two cost beyond the plan, for a battery that has been through the run."""
+        battery = state.battery
+        initial_kwh = battery.initial_soc * battery.capacity_kwh
+        planned_kwh = self._level_kwh[:, i]
+        target_kwh = min(initial_kwh, state.capacity_kwh)
+        refill_kwh = max(target_kwh - state.stored_kwh, 0.0) - max(
+            target_kwh - planned_kwh[-1], 0.0
+        )
+        falls_kwh = -np.diff(planned_kwh, prepend=initial_kwh)
+        drawn_kwh = state.drawn_kwh - falls_kwh[self._power_kw[:, i] < 0].sum()
+        refill_cost = self._future.refill_price * refill_kwh / battery.charge_efficiency
+        return float(refill_cost + battery.wear_price * drawn_kwh)
 
     def _request_kw(
         self, tick: int, i: int, stored_kwh: float, planned_kw: float, others_kw: float

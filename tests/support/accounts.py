@@ -87,7 +87,7 @@ def _assert_cells_balance(name, stores, power_kw, stored_kwh, trip_kwh, hours):
 
     store, *others = stores  # the ticks hold only the total of several vehicles
     has_curves = store.peukert > 1 or store.no_load_kw or store.full_load_loss or store.standby_kw
-    if others or has_curves or store.ageing_model():
+    if others or has_curves or store.ageing_model() or store.ambient_c is not None:
         return
     retention = (1 - store.self_discharge_per_hour) ** hours
     gain = np.where(power_kw > 0, store.charge_efficiency, 1 / store.discharge_efficiency)

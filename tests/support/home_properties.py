@@ -9,6 +9,7 @@ from support.accounts import assert_bill_follows_from_ticks, assert_energy_is_co
 from support.foreseen import foreseen, is_only_announced
 
 import homewatt as hw
+from homewatt.controllers.planning.cells import has_cell_limits
 
 PLANNERS = ("mpc", "stochastic")
 RIVALS = ("idle", "self_consumption", *PLANNERS, "two_tier", "cost_minimizing", "peak_holding")
@@ -93,7 +94,8 @@ def the_best_plan_comes_true(runs):
 
 def no_controller_beats_the_best_plan(runs):
     best = runs.best
-    if best.warns_of_peaks:
+    # docs/limits.md: on estimates of the cells' limits, it is no firm bound.
+    if best.warns_of_peaks or any(map(has_cell_limits, runs.scenario.batteries)):
         return
     summary = best.result.summary
     slack = ROUNDING + best.gap * _at_stake(summary) + _approximation(best)

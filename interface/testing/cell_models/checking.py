@@ -64,7 +64,8 @@ def check_battery(
     `kind` is a subclass of `Battery`, one battery of such a class, or a Hypothesis strategy for
     batteries. `examples` is how many random ones to try, after some chosen ones; they are the same
     on every run. `departs_from` adds to `BatteryState.departs_from`. A model that neither inherits
-    `respond` nor shows any effect of a converter's loss or a taper is tried without it.
+    `respond` nor shows any effect of a converter's loss or a taper is tried without it, unless
+    that is the only one that it lacks.
     docs/testing.md lists the laws.
     """
     __tracebackhide__ = True

@@ -72,7 +72,9 @@ class Maker:
             own_keys = kind.model_fields_set - Battery.model_fields.keys()
             self._own_settings = {key: getattr(kind, key) for key in own_keys}
         self._lacking: list[str] = []
-        self._lacking = [key for key in _OPTIONAL if self._lacks(key)]
+        lacking = [key for key in _OPTIONAL if self._lacks(key)]
+        if len(lacking) > 1:  # a model with all but one of them has more likely forgotten it
+            self._lacking = lacking
 
     def make(self, settings: dict[str, Any]) -> Battery | None:
         """A battery with these settings, or None if the class refuses them."""

@@ -22,6 +22,7 @@ from homewatt.testing.plugins.sample_homes import CLOCK_CHANGES, HOMES, SampleHo
 from homewatt.testing.snapshots import Snapshot, first_change, snapshot
 
 _COMPARING_LAWS = ("read-only", "repeatable", "independent", "look-ahead")
+_MAX_KW = 200.0
 _SMALL_KW = 0.6  # a rule that smooths over some ticks differs by less at another step
 _MAX_STEP_MISMATCH = 0.3  # taking kWh for kW gives 0.5
 
@@ -142,14 +143,21 @@ def _known(controller: Controller) -> Snapshot:
     return {f"site{path}": value for path, value in snapshot(controller.site).items()}
 
 
-def charging_is_positive(choice: ControllerChoice, home: SampleHome) -> None:
-    """It does not ask for the very opposite of self-consumption."""
+def requests_are_in_the_engines_terms(choice: ControllerChoice, home: SampleHome) -> None:
+    """It asks in kW, and not for the very opposite of self-consumption."""
     ticks = run(_new(choice), home.scenario()).result.ticks
     is_reversed = np.isclose(ticks["battery_requested_kw"], ticks["load_kw"] - ticks["pv_kw"])
     require(
         is_reversed.mean() < 0.9,
         "charging is positive, but it asks for load − PV. That charges from the grid at night, and "
         "discharges in the sun. Reverse the sign.",
+    )
+    # A few large figures may stand for "as much as possible".
+    sizes_kw = ticks["battery_requested_kw"].abs()
+    require(
+        sizes_kw[sizes_kw > _MAX_KW].nunique() <= 5,
+        f"requests are in kW, but it asks a small battery for up to {sizes_kw.max():g}. If that is "
+        "in W, divide it by 1000.",
     )
 
 
@@ -218,7 +226,7 @@ CONTROLLER_LAWS: dict[str, Callable[..., None]] = {
     "repeatable": _by_home_name(runs_repeat),
     "independent": _by_home_name(objects_share_nothing),
     "look-ahead": _by_home_name(it_does_not_look_ahead),
-    "sign": _by_home_name(charging_is_positive),
+    "units": _by_home_name(requests_are_in_the_engines_terms),
     "step": _by_home_name(the_step_hardly_matters),
 }
 
@@ -249,7 +257,7 @@ def check_controller(controller: ControllerChoice, *, devices: Sequence[Device] 
         elif HOMES[home].is_two_hourly_days:
             comparable.append(home)
             if len(comparable) == 1:
-                for law in (*_COMPARING_LAWS, "sign", "step"):
+                for law in (*_COMPARING_LAWS, "units", "step"):
                     check(law, home)
     if not comparable:
         raise AssertionError(f"finite: it should run in some home, but refuses: {refusals[0]}")

@@ -33,6 +33,7 @@ _ROUNDING = 1e-6
 _MIXED: Requests = (0.0, 0.5, None, 1000.0, 0.0, 1.5, None)
 # Long enough to fill a store, and to run it dry.
 _FULL_THEN_OFF: Requests = (1000.0,) * 14 + (0.0,) * 34
+_MAX_KW = 100.0  # a home's device that wants more has given watts
 _NEGATIVE: Requests = (None, -1000.0)
 _EXTREME: Requests = (math.inf, -1.0, 1e-12, 0.0, 1000.0)
 
@@ -47,6 +48,10 @@ def answers_are_finite(device: DeviceChoice, start: str, step_minutes: int) -> N
         record = _run(device, start, step_minutes, requests_kw).finish()
         for name, values in record.columns.items():
             require(np.isfinite(values).all(), f"its column {name!r} should be finite, but is not.")
+        peak_kw = np.abs(record.demand_kw).max()
+        require(
+            peak_kw < _MAX_KW, f"its power should be in kW, but its demand reaches {peak_kw:g}."
+        )
         require(record.shortfall_kwh.min() >= -_ROUNDING, "shortfall_kwh should not fall, but did.")
 
 

@@ -99,7 +99,8 @@ BUGS = {
         rule(lambda self, obs: hw.Command(device_kw=dict.fromkeys(obs.devices, math.inf))),
     ),
     "divides by no capacity": ("finite", rule(lambda _, obs: obs.stored_kwh / obs.capacity_kwh)),
-    "the wrong sign": ("sign", rule(lambda _, obs: -surplus(obs))),
+    "the wrong sign": ("units", rule(lambda _, obs: -surplus(obs))),
+    "watts": ("units", rule(lambda _, obs: 1000 * surplus(obs))),
     "nothing in an outage": ("finite", rule(lambda self, obs: 0.0 if obs.grid_up else None)),
     "root of a negative price": ("finite", rule(lambda self, obs: math.sqrt(obs.import_price))),
     "counts on one offset from UTC": (

@@ -152,6 +152,7 @@ def counts_calls(self, tick):
 BUGS = {
     "no highest power": ("finite", changed(Pump, step=lambda self, tick, kw: max(kw, 0.0))),
     "no lowest power": ("requests", changed(Pump, step=lambda self, tick, kw: min(kw, 0.8))),
+    "watts": ("finite", changed(Pump, demand_kw=lambda self, tick: 800.0)),
     "a day of 24 ticks": ("finite", changed(Pump, demand_kw=lambda self, tick: ([0.5] * 48)[tick])),
     "show counts its calls": ("pure", changed(Pump, show=counts_calls)),
     "unseeded": ("repeatable", starting(Boiler, lambda self: random.shuffle(self.draws_kwh))),
