@@ -84,7 +84,8 @@ class BatteryState:
         self._wells = Wells(kinetics, step_hours) if kinetics else None
         self._warmth = None if battery.ambient_c is None else WarmingCells(battery, step_hours)
         self._may_heat = False  # whether there is a heater, and the cold slows charging now
-        self._has_more_state = bool(self._wells or self._warmth) or type(self) is not BatteryState
+        self._needs_respond = bool(self._wells) or type(self) is not BatteryState
+        self._has_more_state = self._needs_respond or bool(self._warmth)
         if isinstance(battery.ambient_c, float):
             self.follow_air([battery.ambient_c])
 
@@ -180,10 +181,14 @@ class BatteryState:
 
     def step(self, request_kw: float) -> float:
         """Run one tick with this request in kW, and return the actual kW. Charging is positive."""
-        power_kw, stored_kwh = self.respond(request_kw)
+        kept_kwh = self.stored_kwh * self._retention
+        if self._needs_respond or self._may_heat:
+            power_kw, stored_kwh = self.respond(request_kw)
+        else:  # the same, but quicker
+            power_kw, stored_kwh = self._converter.respond(request_kw, kept_kwh)
         # Standby can outweigh a short discharge, so a positive power may have drawn energy too.
         if power_kw < 0.0 or (request_kw < 0.0 and self._converter.standby_kw):
-            self.drawn_kwh += self.stored_kwh * self._retention - stored_kwh
+            self.drawn_kwh += kept_kwh - stored_kwh
         if self._has_more_state:
             self._move_on(request_kw, power_kw, stored_kwh)
         self.stored_kwh = stored_kwh
@@ -206,13 +211,13 @@ class BatteryState:
         self._use.temperatures_c.append(self.temperature_c)
 
     def _take_limits(self, limits: Limits) -> None:
-        converter = self._converter
-        self._retention = limits.retention
-        converter.max_charge_kw = limits.max_charge_kw
-        converter.max_discharge_kw = limits.max_discharge_kw
-        self._may_heat = limits.may_heat
-        if limits.frozen_soc != self._frozen_soc:
-            self._frozen_soc = limits.frozen_soc
+        retention, max_charge_kw, max_discharge_kw, frozen_soc, may_heat = limits
+        self._retention = retention
+        self._converter.max_charge_kw = max_charge_kw
+        self._converter.max_discharge_kw = max_discharge_kw
+        self._may_heat = may_heat
+        if frozen_soc != self._frozen_soc:
+            self._frozen_soc = frozen_soc
             self._set_floor()
 
     def _set_floor(self) -> None:

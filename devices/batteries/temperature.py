@@ -54,6 +54,7 @@ class CellTemperature:
         self._battery = battery
         self._hours = step_hours
         self._thermal = CHEMISTRIES[battery.chemistry].thermal
+        self._points_c, self._usable_shares = np.transpose(self._thermal.usable_by_c)
         self._known: dict[int, Limits] = {}  # by the temperature in tenths of a degree
 
         self.decay = math.exp(-step_hours / LAG_HOURS)
@@ -95,8 +96,7 @@ class CellTemperature:
         battery = self._battery
         thermal = self._thermal
         hot_share = min(max((thermal.hottest_c - temperature_c) / RAMP_K, 0.0), 1.0)
-        points_c, shares = np.transpose(thermal.usable_by_c)
-        usable_share = float(np.interp(temperature_c, points_c, shares))
+        usable_share = float(np.interp(temperature_c, self._points_c, self._usable_shares))
 
         max_charge_kw = hot_share * battery.max_charge_kw
         if battery.min_charge_c is not None:
