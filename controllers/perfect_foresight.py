@@ -10,7 +10,8 @@ from pydantic import validate_call
 from homewatt.controllers.foresight.cell_estimates import (
     NO_CELL_LIMITS,
     CellEstimates,
-    estimates_at_rest,
+    Trial,
+    cheapest_trial,
 )
 from homewatt.controllers.foresight.one_store import plan_one_store
 from homewatt.controllers.foresight.switching import (
@@ -53,7 +54,6 @@ from homewatt.engine.control.forecast import Forecast
 from homewatt.engine.control.observation import Observation
 
 _EXACT_SWITCHES = 60  # up to this many on-or-off decisions, each gets a binary
-_WARMING_ROUNDS = 3  # each plans on the temperatures that came of the one before
 _NOISE = 1e-7
 _DELIVERY_NOISE_KW = 1e-4
 
@@ -62,12 +62,6 @@ class _Planned(NamedTuple):
     stores: Stores
     plan: WholeRunPlan
     is_exact: bool  # whether it had the stores' exact physics
-
-
-class _Trial(NamedTuple):
-    planned: _Planned
-    cost: float  # once the real cells follow it
-    estimates: CellEstimates  # with the temperatures that came of it
 
 
 class PerfectForesight(Clairvoyant):
@@ -95,7 +89,7 @@ class PerfectForesight(Clairvoyant):
     _capacities_kwh: list[Floats]  # by tick, for the batteries and vehicles only
     _final_ceilings_kwh: list[float]  # for the planned devices only
 
-    _estimates: CellEstimates  # see `_best_for_real_cells`
+    _estimates: CellEstimates  # of the limits of cold cells, and of those with two wells
 
     # The plan.
     _powers_kw: Floats  # by tick and store
@@ -115,8 +109,9 @@ class PerfectForesight(Clairvoyant):
         self._estimates = NO_CELL_LIMITS
         self._tracker = None
         if any(map(has_cell_limits, self.site.batteries)):
-            best = self._best_for_real_cells()
-            stores, plan, _ = best.planned
+            best = cheapest_trial(self.site, self.future, self._try)
+            stores = best.stores
+            plan = best.plan
             self.planned_cost = best.cost
             self._tracker = Tracker(self.site, self.future, stores, plan)
             self.cost_is_exact = False
@@ -187,42 +182,23 @@ class PerfectForesight(Clairvoyant):
 
         is_curved = stores.chords.shape[1] > 2 or stores.table["no_load_kw"].any()
         is_exact = planned is None and not is_curved and plan.spilt_kwh < _NOISE
-        return _Planned(stores, plan, is_exact)
+        return _Planned(stores, plan, is_exact and not self._sheds_standby(stores, plan))
 
-    def _best_for_real_cells(self) -> _Trial:
-        """Of a few plans, the one that costs least once cells with limits of their own follow it.
+    def _sheds_standby(self, stores: Stores, plan: WholeRunPlan) -> bool:
+        """Whether load goes unserved beside a standby draw, which the home then drops unplanned."""
+        future = self.future
+        wanted_kw = future.load_kw - future.pv_kw + plan.power_kw.sum(axis=0) + plan.curtail_kw
+        is_short = wanted_kw > self._connection()["max_import_kw"] + _DELIVERY_NOISE_KW
+        return bool(stores.table["standby_kw"].any() and is_short.any())
 
-        Use keeps cells warm, and warm cells can be used, so there may be a busy and a quiet plan.
-        It looks for the first from a plan with no limits, and for the second from cells at rest.
-        """
-        unlimited = self._try(NO_CELL_LIMITS)
-        bound = self._cost(unlimited.planned.plan)
-        if unlimited.cost - bound <= GAP * abs(bound):
-            return unlimited
-        trials = [unlimited, *self._refined(unlimited.estimates)]
-        at_rest = estimates_at_rest(self.site, self.future)
-        if at_rest.is_cold:
-            trials += self._refined(at_rest)
-        return min(trials, key=lambda trial: trial.cost)
-
-    def _refined(self, estimates: CellEstimates) -> list[_Trial]:
-        """Plan on these estimates, and then on the temperatures that follow, while that gains."""
-        trials = [self._try(estimates)]
-        while estimates.is_cold and len(trials) < _WARMING_ROUNDS:
-            before = trials[-1]
-            trials.append(self._try(before.estimates))
-            if trials[-1].cost > before.cost - GAP * abs(before.cost):
-                break
-        return trials
-
-    def _try(self, estimates: CellEstimates) -> _Trial:
+    def _try(self, estimates: CellEstimates) -> Trial:
         """Plan on these estimates, and run the real cells through that plan."""
         self._estimates = estimates
-        planned = self._best_plan()
-        rehearsal = Tracker(self.site, self.future, planned.stores, planned.plan).rehearse()
-        cost = planned.plan.unbilled_cost + rehearsal.extra_cost + self._bill(rehearsal.grid_kw)
+        stores, plan, _ = self._best_plan()
+        rehearsal = Tracker(self.site, self.future, stores, plan).rehearse()
+        cost = plan.unbilled_cost + rehearsal.extra_cost + self._bill(rehearsal.grid_kw)
         warmed = CellEstimates(tapers_wells=True, temperatures_c=rehearsal.temperatures_c)
-        return _Trial(planned, cost, warmed)
+        return Trial(stores, plan, self._cost(plan), cost, warmed)
 
     def _check_delivery(self, metered_kw: Floats) -> None:
         """Warn if the meter, up to the last tick, gives another bill than the plan did."""

@@ -38,7 +38,8 @@ class Cvxpy(hw.Controller):
         if obs.tick == 0:
             self.initial_kwh = levels_kwh  # ending below these counts in the cost
 
-        import_kw, export_kw = cp.Variable((2, ticks), nonneg=True)
+        import_kw = cp.Variable(ticks, nonneg=True)
+        export_kw = cp.Variable(ticks, nonneg=True)
         cost = hours * (import_price @ import_kw - forecast.export_price(ticks) @ export_kw)
         constraints = []
         powers_kw = []
@@ -58,7 +59,9 @@ class Cvxpy(hw.Controller):
             powers_kw.append(in_kw - out_kw)
         constraints.append(import_kw - export_kw == net_kw + sum(powers_kw))
 
-        if not np.isfinite(cp.Problem(cp.Minimize(cost), constraints).solve(cp.HIGHS)):
+        program = cp.Problem(cp.Minimize(cost), constraints)
+        program.solve(cp.HIGHS)
+        if program.status != cp.OPTIMAL:
             raise hw.PlanFailed("the program has no optimum")
         battery_kw, car_kw, tank_kw = (float(power_kw.value[0]) for power_kw in powers_kw)
         self.command = hw.Command(battery_kw, ev_kw=car_kw, device_kw={"tank": tank_kw})

@@ -44,7 +44,7 @@ def shares_kw(homes: list[hw.Stepper], limit_kw: float) -> list[float]:
 
 def run_street(limit_kw: float) -> tuple[float, list[hw.Result]]:
     """Returns the transformer's peak in kW, and each home's result."""
-    controllers = [ChargeAtNight, ChargeAtNight, "mpc"]
+    controllers: list[hw.Controller] = [ChargeAtNight(), ChargeAtNight(), hw.Mpc()]
     homes = [hw.Stepper(scenario(seed), controller) for seed, controller in enumerate(controllers)]
     peak_kw = 0.0
     while not homes[0].done:
