@@ -246,7 +246,10 @@ def members_of(cls: type, node: ast.ClassDef) -> Iterator[Member]:
             continue
         if method.name == "__init__":
             yield from (Member(name, name, text) for name, text in described_values(method.body))
-        is_property = any(ast.unparse(mark).endswith("property") for mark in method.decorator_list)
+        marks = [ast.unparse(mark) for mark in method.decorator_list]
+        if any(mark.endswith(".setter") for mark in marks):
+            continue
+        is_property = any(mark.endswith("property") for mark in marks)
         shown = method.name if is_property else call(method.name, method)
         yield Member(method.name, shown, ast.get_docstring(method) or "")
 
