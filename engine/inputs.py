@@ -16,6 +16,7 @@ from homewatt.devices.profiles.profile import refuse_negative_generation
 from homewatt.devices.readings import Readings
 from homewatt.engine.built_in_devices import built_in_devices, with_weather
 from homewatt.engine.dates import MAX_TICKS, choose_timeline, zone_of
+from homewatt.engine.registers import Swings
 from homewatt.tariffs.periods import tariff_prices
 from homewatt.tariffs.rates import Rates, build_rates
 
@@ -43,6 +44,7 @@ class Inputs:
     grid_up: Mask
     max_import_kw: Floats  # 0 in an outage
     max_export_kw: Floats
+    swings: Swings | None  # None unless the meter counts both ways in some tick
 
     heat_pumps: tuple[HeatPump, ...]  # with their weather
     devices: tuple[Device, ...]  # the built-in ones, and then the user's
@@ -97,9 +99,18 @@ def build_inputs(scenario: "Scenario") -> Inputs:
         grid_up=grid_up,
         max_import_kw=read_only(max_import_kw),
         max_export_kw=read_only(max_export_kw),
+        swings=_swings(scenario, timeline),
         heat_pumps=heat_pumps,
         devices=(*built_in, *scenario.devices),
     )
+
+
+def _swings(scenario: "Scenario", timeline: Timeline) -> Swings | None:
+    tariff = scenario.tariff
+    has_own_pv_meter = tariff.metering == "buy_all_sell_all"
+    if scenario.registers is None or tariff.nets_registers or has_own_pv_meter:
+        return None
+    return scenario.registers.swings(timeline)
 
 
 def _run_timeline(scenario: "Scenario") -> Timeline:

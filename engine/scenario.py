@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, model_validator
 
@@ -28,6 +28,7 @@ from homewatt.engine.grid import Grid, Inverter
 from homewatt.engine.inputs import Inputs as Inputs
 from homewatt.engine.inputs import build_inputs
 from homewatt.engine.offers import Assumptions, Offer, OtherTariff
+from homewatt.engine.registers import Registers
 from homewatt.engine.rules import DEFAULT_SURPLUS_ORDER, Role
 from homewatt.engine.sizing_settings import Sizing
 from homewatt.tariffs.tariff import Tariff
@@ -64,6 +65,9 @@ class Scenario(Settings):
     """What the home uses, in kW, without the vehicles and devices that the scenario lists."""
     pv: AnyProfile = default(Constant(constant_kw=0))
     """What the solar panels give, in kW. By default nothing."""
+    registers: Registers | None = None
+    """The meter's import and export, where the load and the PV come from them. A scenario file
+    sets this by itself."""
     batteries: OneOrMore[Battery] = default((), key="battery")
     """The home's batteries."""
     vehicles: OneOrMore[Vehicle] = default((), key="ev")
@@ -98,6 +102,9 @@ class Scenario(Settings):
         ControllerSettings()
     )
     """The controller and its parameters."""
+    readings: Literal["present", "previous"] = "present"
+    """Which load and PV a controller sees: the mean of the coming tick, or that of the last one, as
+    in a real home."""
     sizing: Sizing = Sizing()
     """The prices and limits for `homewatt size`."""
     offers: OneOrMore[Offer] = default((), key="offer")

@@ -73,6 +73,7 @@ from .engine.grid import Outage as Outage
 from .engine.offers import Assumptions as Assumptions
 from .engine.offers import Offer as Offer
 from .engine.offers import OtherTariff as OtherTariff
+from .engine.registers import Registers as Registers
 from .engine.results.result import Result as Result
 from .engine.results.summary import Summary as Summary
 from .engine.scenario import Scenario as Scenario

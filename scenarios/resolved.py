@@ -48,6 +48,7 @@ def settings_of(scenario: Scenario) -> tuple[dict[str, Any], pd.DataFrame]:
     if scenario.shortfall_price is not None:
         document["shortfall_price"] = scenario.shortfall_price
     document["surplus_order"] = list(scenario.surplus_order)
+    document["readings"] = scenario.readings
     document["load"] = _power_table("load_kw", inputs.load_kw) | to_toml(scenario.flexible_load)
     document["pv"] = _power_table("pv_kw", pv_kw)
     document["battery"] = to_toml(tuple(_with_its_air(one, scenario) for one in scenario.batteries))

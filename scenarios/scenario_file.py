@@ -54,6 +54,7 @@ _TOP_KEYS = {
     "carbon",
     "forecast",
     "controller",
+    "readings",
     # For sizing, advice and live control.
     "sizing",
     "offer",

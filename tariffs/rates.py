@@ -42,11 +42,15 @@ class Rates:
             return 0.0
         return float(self.sold_pv_kw @ self.exports.price) * self.timeline.step_hours
 
-    def bill(self, grid_kw: Floats) -> pd.DataFrame:
-        """A row for each month and a column for each charge. Export earns, so it is negative."""
+    def bill(self, grid_kw: Floats, overlap_kw: Floats | None = None) -> pd.DataFrame:
+        """A row for each month and a column for each charge. Export earns, so it is negative.
+
+        `overlap_kw` is what the meter counted as both import and export, beyond `grid_kw`.
+        """
         timeline = self.timeline
         own = {line.name: line.monthly(grid_kw, timeline) for line in self.own_lines}
-        columns = self.terms.bill(grid_kw, self.imports.price, self.exports.price, timeline, own)
+        prices = (self.imports.price, self.exports.price)
+        columns = self.terms.bill(grid_kw, *prices, timeline, own, overlap_kw)
         if self.sold_pv_kw is not None:
             columns["PV sold"] = 0.0 - monthly_kwh(self.sold_pv_kw * self.exports.price, timeline)
         months = timeline.month[timeline.month_starts].astype("datetime64[M]").astype(str)

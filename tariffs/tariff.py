@@ -217,6 +217,9 @@ class Tariff(_Tiered):
     """The least that a year is billed in all."""
     metering: Metering = "instant"
     """The rule for export (docs/tariffs.md)."""
+    nets_registers: bool = False
+    """With true, import and export in the same tick are netted, as some utilities do. Otherwise
+    both of a meter's registers are billed."""
     settlement_month: Annotated[int, Field(ge=1, le=12)] = 12
     """Credit is settled at the end of this month (1 to 12), and at the end of the run."""
     periods: OneOrMore[Period] = default((), key="period")

@@ -97,12 +97,16 @@ class Terms:
         export_price: Floats,
         timeline: Timeline,
         own_lines: Mapping[str, Floats] | None = None,
+        overlap_kw: Floats | None = None,
     ) -> dict[str, Floats]:
         """Each line of the bill, by month. `own_lines` are what the user's charges truly bill."""
         hourly_costs = {
             "import": np.maximum(grid_kw, 0.0) * import_price,
             "export": np.minimum(grid_kw, 0.0) * export_price,
         }
+        if overlap_kw is not None:
+            hourly_costs["import"] += overlap_kw * import_price
+            hourly_costs["export"] -= overlap_kw * export_price
         lines = {}
         for name, hourly_cost in hourly_costs.items():
             monthly_cost = np.add.reduceat(hourly_cost, timeline.month_starts) * timeline.step_hours
