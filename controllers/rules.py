@@ -20,6 +20,7 @@ class SelfConsumption(Controller):
     """
 
     name = "self_consumption"
+    keeps_intent = True
 
     _is_before_heat = False  # whether the batteries get the surplus before the planned devices
 

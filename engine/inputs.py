@@ -54,6 +54,15 @@ class Inputs:
         """How many ticks of data there are before the run."""
         return self.timeline_with_history.ticks - self.timeline.ticks
 
+    def overlap_kw(self, grid_kw: Floats) -> Floats | None:
+        """What the meter counts both ways at these mean flows, with no battery at work."""
+        if self.swings is None:
+            return None
+        import_room_kw = self.max_import_kw - grid_kw.clip(0)
+        export_room_kw = self.max_export_kw + grid_kw.clip(max=0)
+        room_kw = np.minimum(import_room_kw, export_room_kw).clip(0)
+        return np.minimum(self.swings.overlap_kw(grid_kw), room_kw)
+
 
 def build_inputs(scenario: "Scenario") -> Inputs:
     """Choose the run's ticks, and resample the scenario's data onto them."""

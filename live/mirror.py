@@ -74,6 +74,8 @@ class Mirror(Home):
         self._measured = np.zeros((4, self.timeline.ticks))
         self._load_kw = plain_floats(self._measured[0])
         self._pv_kw = plain_floats(self._measured[1])
+        self._seen_load_kw = self._load_kw
+        self._seen_pv_kw = self._pv_kw
         self._import_price = plain_floats(self._measured[2])
         self._export_price = plain_floats(self._measured[3])
         self._battery_names = live.names("battery")

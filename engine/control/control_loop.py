@@ -1,6 +1,7 @@
 """The controller's side of a home: it is fed measurements, and returns checked commands."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from homewatt.engine.control.controller import Clairvoyant, Command, Controller,
 from homewatt.engine.control.epochs import Epochs, GridReturn
 from homewatt.engine.control.forecast import Forecast
 from homewatt.engine.control.instruments import Instruments
-from homewatt.engine.control.learner import Learner
+from homewatt.engine.control.learner import CoarseLearner, Learner
 from homewatt.engine.control.observation import Observation, Site
+from homewatt.engine.control.policy import intent_of
 from homewatt.engine.control.price_outlook import PriceOutlook
 from homewatt.engine.control.setpoints import Setpoints, checked
 from homewatt.engine.control.tier_outlook import TierOutlook
@@ -52,7 +54,10 @@ class ControlLoop:
         self._site = site
         self._instruments = instruments
         self._column_names = column_names
-        self._act = controller.act  # or `_fall_back`, from a failed plan until one succeeds
+        self._own_act = controller.act
+        if controller.keeps_intent and site.readings == "previous":
+            self._own_act = lambda obs: self._with_intent(obs, controller.act)
+        self._act = self._own_act  # or `_fall_back`, from a failed plan until one succeeds
         self.forecast = self.make_forecast(forecasters, future, instruments)
         self.failed_plans: list[tuple[int, str]] = []
         """The tick and the reason of each plan that failed."""
@@ -99,7 +104,7 @@ class ControlLoop:
         self.forecast.tick = tick
         try:
             self._controller.plan(obs, self.forecast)
-            self._act = self._controller.act
+            self._act = self._own_act
         except PlanFailed as failure:
             self.failed_plans.append((tick, str(failure)))
             self._act = self._fall_back
@@ -149,8 +154,24 @@ class ControlLoop:
             self.notes[name] = np.full(self._site.timeline.ticks, np.nan)
         self.notes[name][tick] = as_power(value)
 
-    def _fall_back(self, obs: Observation) -> float:
+    def _with_intent(
+        self, obs: Observation, act: Callable[[Observation], float | Command]
+    ) -> float | Command:
+        """The controller's answer, with its batteries' power as the policy that it stands for."""
+        site = self._site
+        balance_kw = site.self_consumption_kw(obs.load_kw + obs.ev_kw, obs.pv_kw)
+        answer = act(obs)
+        command = answer if isinstance(answer, Command) else Command(answer)
+        if command.grid_kw is not None or command.curtail_kw:
+            return command
+        request_kw = float(np.sum(command.battery_kw))
+        policy = intent_of(request_kw, balance_kw, site.tariff.charges_peaks)
+        return replace(command, **policy._asdict())
+
+    def _fall_back(self, obs: Observation) -> float | Command:
         self.fallback_ticks += 1
+        if self._site.readings == "previous" and obs.grid_up:
+            return Command(grid_kw=obs.ev_kw)
         load_kw = obs.load_kw
         if self._controller.plans_stores:
             load_kw += obs.planned_devices_kw
@@ -163,6 +184,7 @@ class ControlLoop:
         history = instruments.history
         meter = instruments.meter
         outside = {name: board.values for name, board in instruments.outside.items()}
+        ticks_per_step = self._ticks_per_forecast_step()
 
         def learner(quantity: Quantity, record: Floats, future_field: str) -> Learner:
             forecaster = self._choose_forecaster(choices, quantity)
@@ -170,6 +192,9 @@ class ControlLoop:
                 true_values = getattr(_require(future, "the perfect forecaster"), future_field)
                 forecaster.foresee(meter.history_ticks, true_values)
             task = ForecastTask(quantity, history.timeline, history.period, outside)
+            is_plain = quantity != "price" and not (outside and quantity == "pv")
+            if is_plain and ticks_per_step > 1 and not isinstance(forecaster, PerfectForecaster):
+                return CoarseLearner(forecaster, task, record, ticks_per_step)
             return Learner(forecaster, task, record)
 
         imports = instruments.imports
@@ -183,6 +208,14 @@ class ControlLoop:
             tiers=TierOutlook(tier_charge, self._site.timeline, meter) if tier_charge else None,
             instruments=instruments,
         )
+
+    def _ticks_per_forecast_step(self) -> int:
+        minutes = self._controller.forecast_minutes(self._site)
+        step_minutes = self._site.timeline.step_minutes
+        if minutes < step_minutes or minutes % step_minutes or 60 % minutes:
+            problem = f"its forecast_minutes is {minutes}. Give whole ticks that divide an hour."
+            raise self._fault(0, problem)
+        return minutes // step_minutes
 
     def _choose_forecaster(self, choices: Forecasters, quantity: Quantity) -> Forecaster:
         """The scenario's forecaster, or else the controller's default."""

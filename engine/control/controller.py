@@ -8,6 +8,7 @@ The engine calls a controller in this order:
     act(obs)             at every tick: the local tier, which asks for power
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -42,6 +43,19 @@ class Command:
     notes: Mapping[str, float] = field(default_factory=dict)
     """Figures to record for this tick. Each name becomes a column of `result.ticks`. The summary
     adds up a note named "utility"."""
+    grid_kw: float | None = None
+    """A target for the grid's flow, such as 0. The inverter then follows the true load, and
+    `battery_kw` only says how several batteries share the work. PV is curtailed only as far as the
+    target needs."""
+    min_battery_kw: float = -math.inf
+    """With `grid_kw`, the lowest power of all batteries together. At 0 they do not discharge."""
+    max_battery_kw: float = math.inf
+    """With `grid_kw`, their highest power. At 0 they do not charge."""
+    max_import_kw: float = math.inf
+    """An import above which the batteries charge less or discharge, whatever else is asked."""
+    covers_swings: bool | None = None
+    """Whether the batteries also work on a meter's import and export within the tick. By default
+    they do if they are asked to balance the home."""
 
 
 class PlanFailed(Exception):
@@ -66,6 +80,11 @@ class Controller(ABC):
     it, then leaves out the planned devices. Its `Command` also holds in an outage, as if the
     connection's limits were 0."""
 
+    keeps_intent: ClassVar[bool] = False
+    """Set this if it returns bare powers, and should still follow the load under `readings =
+    "previous"`. A request that balances the readings then balances the true load, and one that
+    covers the import above some level goes on doing so."""
+
     @property
     def name(self) -> str:
         """Its name in results and messages. By default the name of its class."""
@@ -81,6 +100,13 @@ class Controller(ABC):
     def epochs(self, site: Site) -> Iterable[Epochs]:
         """When `plan` runs, besides the first tick: a list such as `[At("13:00"), Every(60)]`."""
         return ()
+
+    def forecast_minutes(self, site: Site) -> int:
+        """The step at which its load and PV are learnt and forecast. By default that of a tick.
+
+        A longer one that divides an hour is quicker. Each tick then gets the mean of its step.
+        """
+        return site.timeline.step_minutes
 
     def plan(self, obs: Observation, forecast: Forecast) -> None:  # noqa: B027
         """The global tier: runs at each epoch, before `act`."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -102,3 +103,61 @@ class Learner:
     def _fault(self, tick: int, problem: object) -> PluginError:
         culprit = f"the {self._task.quantity} forecaster {type(self.forecaster).__name__}"
         return fault(culprit, self._task.timeline, tick, problem)
+
+
+class CoarseLearner(Learner):
+    """A `Learner` whose forecaster sees the means of several ticks, aligned to the wall clock.
+
+    It is asked and answers in ticks, and gives each the value of its step.
+    """
+
+    def __init__(
+        self, forecaster: Forecaster, task: ForecastTask, record: Floats, ticks_per_step: int
+    ) -> None:
+        timeline = task.timeline
+        # The first step may have begun before the record did. It is then not learnt.
+        self._lead = int(timeline.minute_of_day[0]) // timeline.step_minutes % ticks_per_step
+        self._ticks_per_step = ticks_per_step
+        self._fine_record = record
+        self._averaged_steps = 1 if self._lead else 0
+        steps = math.ceil((self._lead + timeline.ticks) / ticks_per_step)
+        coarse = replace(
+            timeline,
+            start=timeline.start - self._lead * timeline.step,
+            step_minutes=timeline.step_minutes * ticks_per_step,
+            ticks=steps,
+        )
+        first_ticks = np.maximum(np.arange(steps) * ticks_per_step - self._lead, 0)
+        coarse_task = ForecastTask(task.quantity, coarse, task.period[first_ticks], {})
+        super().__init__(forecaster, coarse_task, np.full(steps, np.nan))
+
+    def predict(self, tick: int, count: int) -> Floats:
+        first, places = self._steps_of(tick, count)
+        return super().predict(first, _count_of(places))[places]
+
+    def predict_samples(self, tick: int, count: int) -> Samples:
+        first, places = self._steps_of(tick, count)
+        values, weights = super().predict_samples(first, _count_of(places))
+        return Samples(values.take(places, axis=1), weights)
+
+    def predict_periods(self, tick: int, ends: Ints) -> PeriodForecast:
+        first, places = self._steps_of(tick, int(ends[-1]) - tick)
+        return super().predict_periods(first, first + places[ends - tick - 1] + 1)
+
+    def _steps_of(self, tick: int, count: int) -> tuple[int, Ints]:
+        """The step that holds `tick`, and each coming tick's place after it.
+
+        The means of all earlier steps are worked out on the way.
+        """
+        size = self._ticks_per_step
+        first, into = divmod(tick + self._lead, size)
+        if first > self._averaged_steps:
+            ticks = slice(self._averaged_steps * size - self._lead, first * size - self._lead)
+            means = self._fine_record[ticks].reshape(-1, size).mean(axis=1)
+            self._record[self._averaged_steps : first] = means
+            self._averaged_steps = first
+        return first, np.arange(into, into + count) // size
+
+
+def _count_of(places: Ints) -> int:
+    return int(places[-1]) + 1 if len(places) else 0

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from homewatt.core.arrays import Floats
 from homewatt.core.timeline import Timeline
@@ -14,6 +14,7 @@ from homewatt.devices.profiles.flexible_load import FlexibleLoad
 from homewatt.devices.vehicle_calendar import VehicleCalendar
 from homewatt.engine.control.instruments import Instruments
 from homewatt.engine.control.meter import Past
+from homewatt.engine.control.policy import balancing_kw
 from homewatt.engine.control.price_board import PublishedPrices
 from homewatt.engine.grid import Grid
 from homewatt.engine.rules import DEFAULT_SURPLUS_ORDER, Role
@@ -51,6 +52,10 @@ class Site:
     this limit."""
     surplus_order: tuple[Role, ...] = DEFAULT_SURPLUS_ORDER
     """Which of "heat", "car" and "battery" gets the PV's surplus first."""
+    readings: Literal["present", "previous"] = "present"
+    """Whether an observation has the coming tick's load and PV, or the last one's."""
+    has_swings: bool = False
+    """Whether the meter can count both import and export in one tick."""
 
     def self_consumption_kw(self, load_kw: float, pv_kw: float) -> float:
         """The batteries' power in kW that brings the grid's flow to zero.
@@ -59,12 +64,7 @@ class Site:
         """
         if pv_kw <= self.inverter_kw:
             return pv_kw - load_kw
-        couplings = {battery.coupling for battery in self.batteries}
-        if "dc" not in couplings:  # they see only what the inverter passes
-            return self.inverter_kw - load_kw
-        if "ac" not in couplings:  # nothing can help a load beyond the inverter's limit
-            return pv_kw - min(load_kw, self.inverter_kw)
-        return pv_kw - load_kw
+        return balancing_kw(load_kw, pv_kw, self.inverter_kw, self.batteries)
 
     @cached_property
     def limits_kw(self) -> tuple[Floats, Floats]:
@@ -88,7 +88,10 @@ class BatteryStatus(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Observation:
-    """This tick's measurements. Changing them changes nothing in the run."""
+    """This tick's measurements. Changing them changes nothing in the run.
+
+    Under `readings = "previous"`, the load and the PV are those of the last tick.
+    """
 
     tick: int
     """The number of this tick, from 0 at the run's start."""

@@ -1,5 +1,6 @@
 """Checking a controller's command against the site."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from homewatt.core.errors import suggest
 from homewatt.engine.control.controller import Command
 from homewatt.engine.control.observation import Site
+from homewatt.engine.control.policy import Policy
 from homewatt.engine.plugin_errors import BadAnswer, as_power
 
 _SEQUENCE_TYPES = (list, tuple, np.ndarray)
@@ -26,6 +28,8 @@ class Setpoints(NamedTuple):
     load_share: float
     ev_kw: Sequence[float] | None  # None: they charge on arrival
     hold_in_outage: bool  # False: in an outage, the inverter balances the home by itself
+    policy: Policy | None = None  # None: the batteries keep to their power, whatever the load does
+    covers_swings: bool | None = None
 
 
 def checked(command: Command, site: Site, hold_in_outage: bool) -> Setpoints:
@@ -54,9 +58,31 @@ def checked(command: Command, site: Site, hold_in_outage: bool) -> Setpoints:
 
     curtail_kw = max(as_power(command.curtail_kw), 0.0)
     load_share = site.flexible_load.granted(as_power(command.load_share))
+    policy = None
+    if command.grid_kw is not None or command.max_import_kw != math.inf:
+        policy = _policy_of(command, battery_kw)
     return Setpoints(
-        battery_kw, each_battery_kw, curtail_kw, device_kw, load_share, ev_kw, hold_in_outage
+        battery_kw,
+        each_battery_kw,
+        curtail_kw,
+        device_kw,
+        load_share,
+        ev_kw,
+        hold_in_outage,
+        policy,
+        command.covers_swings,
     )
+
+
+def _policy_of(command: Command, battery_kw: float) -> Policy:
+    max_import_kw = as_power(command.max_import_kw)
+    if command.grid_kw is None:  # no target holds back its curtailing
+        return Policy(math.inf, battery_kw, battery_kw, max_import_kw)
+    min_kw = as_power(command.min_battery_kw)
+    max_kw = as_power(command.max_battery_kw)
+    if min_kw > max_kw:
+        raise BadAnswer(f"its min_battery_kw of {min_kw:g} is above its max_battery_kw. Lower it.")
+    return Policy(as_power(command.grid_kw), min_kw, max_kw, max_import_kw)
 
 
 def _one_each(powers_kw: Sequence[object], count: int, things: str) -> list[float]:

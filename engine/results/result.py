@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from homewatt.core import rendering
+from homewatt.core.arrays import Floats
 from homewatt.engine.results.summary import Summary
 from homewatt.engine.scenario import Scenario
 
@@ -34,3 +36,10 @@ class Result:
 
     def _repr_html_(self) -> str:
         return rendering.load_renderer().notebook_html(self)
+
+
+def overlap_kw(ticks: pd.DataFrame) -> Floats | None:
+    """What the meter counted both ways in each of a run's ticks. None if it has one register."""
+    if not {"import_kw", "export_kw"} <= set(ticks.columns):
+        return None
+    return np.minimum(ticks["import_kw"].to_numpy(), ticks["export_kw"].to_numpy())

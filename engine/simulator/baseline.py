@@ -23,6 +23,7 @@ class Baseline(NamedTuple):
     unbilled_cost: float
     generated_kw: Floats | None = None  # by devices, if they do. Both loads are net of it.
     metering: Metering | None = None  # of the devices, for every run of this scenario
+    overlap_kw: Floats | None = None  # what the meter counts both ways, if it ever does
 
 
 def left_alone(scenario: Scenario) -> Baseline:
@@ -45,6 +46,7 @@ def _all_at_once(scenario: Scenario) -> Baseline:
         unplanned_load_kw=load_kw,
         grid_kw=grid_kw,
         unbilled_cost=unbilled(scenario, unserved_kw, accounts=()).total,
+        overlap_kw=inputs.overlap_kw(grid_kw),
     )
 
 
@@ -78,4 +80,5 @@ def _tick_by_tick(scenario: Scenario) -> Baseline:
         unbilled_cost=unbilled(scenario, columns["unserved_kw"], home.accounts()).total,
         generated_kw=columns.get(GENERATED) if home.devices.has_generated else None,
         metering=metering,
+        overlap_kw=scenario.inputs.overlap_kw(columns["grid_kw"]),
     )

@@ -88,6 +88,11 @@ class BatteryGroup:
             left_kw -= shed_kw
         return max_kw - left_kw
 
+    def add_draw(self, i: int, draw_kw: float) -> None:
+        """Add to the power that one of several batteries took in the last tick."""
+        if len(self.states) > 1:
+            self._record[len(self._record) - 2 * (len(self.states) - i)] += draw_kw
+
     def columns(self) -> dict[str, Floats]:
         """Each battery's power and stored energy at every tick, where there are several."""
         if len(self.states) < 2:

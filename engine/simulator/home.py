@@ -33,6 +33,7 @@ from homewatt.core.errors import InputError
 from homewatt.engine.control.instruments import History, Instruments
 from homewatt.engine.control.meter import COLUMNS
 from homewatt.engine.control.observation import Observation
+from homewatt.engine.control.policy import Policy
 from homewatt.engine.results.cost import StoreAccount, account_of
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.simulator.clock import Order, Recurring
@@ -41,6 +42,8 @@ from homewatt.engine.simulator.device_group import DeviceGroup
 from homewatt.engine.simulator.dispatch import NO_INVERTER, Dispatcher, Given
 from homewatt.engine.simulator.fleet import Fleet
 from homewatt.engine.simulator.home_batteries import HomeBatteries
+from homewatt.engine.simulator.inverter.follower import Asked, Follower
+from homewatt.engine.simulator.inverter.swing_meter import SwingMeter
 from homewatt.engine.simulator.processes.process_meter import Metering
 from homewatt.tariffs.periods import tick_periods
 
@@ -71,6 +74,8 @@ class Home:
         # The run's data, which includes the future.
         self._load_kw = plain_floats(inputs.load_kw[inputs.history_ticks :])
         self._pv_kw = plain_floats(inputs.pv_kw[inputs.history_ticks :])
+        self._seen_load_kw = _as_seen(inputs.load_kw, scenario)
+        self._seen_pv_kw = _as_seen(inputs.pv_kw, scenario)
         self._import_price = plain_floats(inputs.rates.imports.price)
         self._export_price = plain_floats(inputs.rates.exports.price)
         self._is_flexible = scenario.flexible_load.is_flexible
@@ -97,10 +102,16 @@ class Home:
 
         self._connection = Connection(scenario)
         self._dispatcher = Dispatcher(scenario, self.battery_group, self.fleet, self._connection)
+        self._inverter = Follower(scenario, self._dispatcher, self.battery_group, self.fleet)
         wiring = self._dispatcher.wiring
         self._has_surplus_cars = bool(wiring.on_surplus)
         has_rules = wiring.has_inverter or not scenario.grid.battery_import
         self._is_simple = not (len(self.batteries) > 1 or self._has_vehicles or has_rules)
+
+        self.swings = None
+        if inputs.swings:
+            hours = timeline.step_hours
+            self.swings = SwingMeter(inputs.swings, self.battery_group, self._connection, hours)
 
         self.instruments = self._make_instruments(scenario)
         self._meter = self.instruments.meter
@@ -110,8 +121,8 @@ class Home:
 
     def observe(self, tick: int) -> Observation:
         """Bring the instruments up to this tick, and return what the controller sees in it."""
-        load_kw = self._load_kw[tick]
-        pv_kw = self._pv_kw[tick]
+        load_kw = self._seen_load_kw[tick]
+        pv_kw = self._seen_pv_kw[tick]
         if self._has_devices:
             instruments = self.instruments
             devices = self.devices
@@ -125,7 +136,7 @@ class Home:
             instruments.devices = devices.show(tick)
             instruments.device_levels_kwh = devices.levels_kwh(tick)
         if self._has_surplus_cars:
-            self._offer_surplus(tick)
+            self._offer_surplus(tick, self._seen_load_kw[tick], self._seen_pv_kw[tick])
         return Observation(
             tick,
             load_kw,
@@ -147,6 +158,8 @@ class Home:
         load_share: float = 1.0,
         ev_kw: Sequence[float] | None = None,
         hold_in_outage: bool = False,
+        policy: Policy | None = None,
+        covers_swings: bool | None = None,
     ) -> None:
         """Deliver what physics and the connection allow, and record it on the meter.
 
@@ -167,7 +180,8 @@ class Home:
             devices = self.devices
             room_kw = math.inf
             if connection.max_import_kw < math.inf:
-                room_kw = self._supply_kw(tick, each_kw or request_kw, ev_kw, balances) - load_kw
+                lowest_kw = policy.lowest_kw if policy else each_kw or request_kw
+                room_kw = self._supply_kw(tick, lowest_kw, ev_kw, balances) - load_kw
             in_load_kw, outside_load_kw = self._step_devices(tick, device_kw, room_kw)
             if devices.has_generated:
                 generated_kw = devices.generated_kw(tick)
@@ -186,6 +200,15 @@ class Home:
             curtailed_kw = 0.0
         elif curtailed_kw > pv_kw:
             curtailed_kw = pv_kw
+        swings = self.swings
+        if swings is not None and not swings.has_swings(tick):
+            swings = None
+        if (policy or swings) and not balances:
+            given = self._given(tick, load_kw, pv_kw, 0.0)
+            asked = Asked(request_kw, each_kw, curtailed_kw, covers_swings)
+            asked = self._inverter.followed(given, asked, ev_kw, policy, swings)
+            wanted_kw, each_kw, curtailed_kw, covers_swings = asked
+            request_kw = wanted_kw if policy else request_kw
 
         # 3. The stores. The connection's limits cut them, but never reverse them.
         if self._is_simple and each_kw is None:
@@ -205,10 +228,7 @@ class Home:
             grid_kw = net_kw + battery_kw
             overload_kw = NO_INVERTER
         else:
-            planned_kw = 0.0
-            if self._dispatcher.wiring.rules:
-                planned_kw = self.devices.drawn_kw(tick, self.devices.planned_names)
-            given = Given(tick, load_kw, planned_kw, pv_kw, pv_kw - curtailed_kw)
+            given = self._given(tick, load_kw, pv_kw, curtailed_kw)
             asked_kw = wanted_kw if each_kw is None else each_kw
             delivered = self._dispatcher.step(given, asked_kw, ev_kw, balances)
             battery_kw, grid_kw, overload_kw = delivered
@@ -230,6 +250,12 @@ class Home:
             grid_kw = 0.0 - connection.max_export_kw  # a plain minus would turn 0 into -0.0
         if overload_kw > 0.0:
             curtailed_kw += overload_kw
+
+        # 5. The swings within the tick, which the meter counts both ways.
+        if swings is not None:
+            lost_kw = swings.close(tick, grid_kw, bool(covers_swings), battery_kw)
+            battery_kw += lost_kw
+            grid_kw += lost_kw
 
         self._meter.record(
             tick,
@@ -276,9 +302,17 @@ class Home:
             metered["given_load_kw"] = sum(outside_kw, given_load_kw)
         if self._generated_kw.any():
             metered = self._with_generation(metered)
+        if self.swings:
+            metered |= self.swings.columns(metered["grid_kw"])
         batteries = self.battery_group.columns() | self.battery_group.cell_columns()
         vehicles = self.fleet.columns | self.fleet.group.cell_columns()
         return metered | batteries | self.devices.columns | vehicles
+
+    def _given(self, tick: int, load_kw: float, pv_kw: float, curtailed_kw: float) -> Given:
+        planned_kw = 0.0
+        if self._dispatcher.wiring.rules:
+            planned_kw = self.devices.drawn_kw(tick, self.devices.planned_names)
+        return Given(tick, load_kw, planned_kw, pv_kw, pv_kw - curtailed_kw)
 
     def _with_generation(self, metered: dict[str, Floats]) -> dict[str, Floats]:
         """The meter's columns with the devices' generation in the load, and in a column apart."""
@@ -346,12 +380,11 @@ class Home:
         for state in self.batteries:
             state.hold_reserve(self._connection.is_up)
 
-    def _offer_surplus(self, tick: int) -> None:
+    def _offer_surplus(self, tick: int, load_kw: float, pv_kw: float) -> None:
         """Tell the vehicles what surplus they would get in a home that is left alone."""
         devices = self.devices
         planned_kw = devices.demand_kw(tick, devices.planned_names)
-        load_kw = self._load_kw[tick] + devices.demand_kw(tick, devices.unplanned_names)
-        pv_kw = self._pv_kw[tick]
+        load_kw += devices.demand_kw(tick, devices.unplanned_names)
         given = Given(tick, load_kw + planned_kw, planned_kw, pv_kw, pv_kw)
         self._dispatcher.offer_surplus(given, [math.inf] * len(self.batteries))
 
@@ -384,6 +417,13 @@ class Home:
 def plain_floats(values: Floats) -> "memoryview[float]":
     """A view that yields Python floats, whose arithmetic is several times quicker than NumPy's."""
     return values.data  # type: ignore[return-value]
+
+
+def _as_seen(power_kw: Floats, scenario: Scenario) -> "memoryview[float]":
+    """The run's part of a series as a controller sees it. Before any reading, it sees 0."""
+    if scenario.readings == "previous":
+        power_kw = np.nan_to_num(np.append(0.0, power_kw[:-1]))
+    return plain_floats(power_kw[scenario.inputs.history_ticks :])
 
 
 def _history(scenario: Scenario) -> History:

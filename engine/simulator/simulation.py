@@ -273,4 +273,6 @@ def site_of(scenario: Scenario, home: Home) -> Site:
         planned_device_names=home.devices.planned_names,
         inverter_kw=scenario.inverter_kw,
         surplus_order=scenario.surplus_order,
+        readings=scenario.readings,
+        has_swings=scenario.inputs.swings is not None,
     )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from homewatt.core.arrays import Floats, true_runs
 from homewatt.engine.results.cost import StoreAccount, carbon_cost, unbilled
+from homewatt.engine.results.result import overlap_kw
 from homewatt.engine.results.summary import BatterySummary, Summary
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.simulator.baseline import Baseline
@@ -40,9 +41,9 @@ def summarise(
     """Sum up a finished run. `accounts` are in the order of `Home.accounts`."""
     columns = {str(name): values.to_numpy() for name, values in ticks.items()}
     rates = scenario.inputs.rates
-    bill_table = rates.bill(columns["grid_kw"])
+    bill_table = rates.bill(columns["grid_kw"], _overlap_kw(scenario, ticks))
     bill = _total(bill_table)
-    bill_without_battery = _total(rates.bill(baseline.grid_kw))
+    bill_without_battery = _total(rates.bill(baseline.grid_kw, baseline.overlap_kw))
     utility = float(np.nansum(columns["utility"])) if "utility" in columns else None
     return Summary(
         ticks=len(ticks),
@@ -86,14 +87,17 @@ def cost_fields(
     """
     grid_kw = ticks["grid_kw"].to_numpy()
     unbilled_costs = unbilled(scenario, ticks["unserved_kw"].to_numpy(), accounts)
-    run_carbon_cost = carbon_cost(scenario, grid_kw)
-    baseline_carbon_cost = carbon_cost(scenario, baseline.grid_kw)
+    import_kw = _import_kw(grid_kw, _overlap_kw(scenario, ticks))
+    baseline_import_kw = _import_kw(baseline.grid_kw, baseline.overlap_kw)
+    run_carbon_cost = carbon_cost(scenario, import_kw)
+    baseline_carbon_cost = carbon_cost(scenario, baseline_import_kw)
     cost_without_battery = bill_without_battery + baseline.unbilled_cost + baseline_carbon_cost
     scheduled_grid_kw = _grid_without_battery_kw(scenario, ticks, baseline.grid_kw)
-    scheduled_bill = _total(scenario.inputs.rates.bill(scheduled_grid_kw))
+    scheduled_overlap_kw = scenario.inputs.overlap_kw(scheduled_grid_kw)
+    scheduled_bill = _total(scenario.inputs.rates.bill(scheduled_grid_kw, scheduled_overlap_kw))
     return unbilled_costs._asdict() | {
-        "emissions_kg": _emissions_kg(scenario, grid_kw),
-        "emissions_without_battery_kg": _emissions_kg(scenario, baseline.grid_kw),
+        "emissions_kg": _emissions_kg(scenario, import_kw),
+        "emissions_without_battery_kg": _emissions_kg(scenario, baseline_import_kw),
         "carbon_cost": run_carbon_cost,
         "cost": bill + unbilled_costs.total + run_carbon_cost,
         "cost_without_battery": cost_without_battery,
@@ -117,6 +121,10 @@ def _bill_fields(table: pd.DataFrame) -> _Fields:
 def _energy_fields(scenario: Scenario, columns: _Columns) -> _Fields:
     hours = scenario.timeline.step_hours
     import_kw = np.maximum(columns["grid_kw"], 0.0)
+    export_kw = -columns["grid_kw"]
+    if scenario.inputs.swings:
+        import_kw = columns["import_kw"]
+        export_kw = columns["export_kw"]
     # PV that is sold on a meter of its own never reaches the home, so the ticks leave it out.
     sold_pv_kw = scenario.inputs.rates.sold_pv_kw
     sold_kwh = 0.0 if sold_pv_kw is None else _positive_kwh(sold_pv_kw, hours)
@@ -126,7 +134,7 @@ def _energy_fields(scenario: Scenario, columns: _Columns) -> _Fields:
         "generated_kwh": _positive_kwh(generated_kw, hours),
         "pv_kwh": _positive_kwh(columns["pv_kw"], hours) + sold_kwh,
         "import_kwh": _positive_kwh(import_kw, hours),
-        "export_kwh": _positive_kwh(-columns["grid_kw"], hours) + sold_kwh,
+        "export_kwh": _positive_kwh(export_kw, hours) + sold_kwh,
         "curtailed_kwh": _positive_kwh(columns["curtailed_kw"], hours),
         "unserved_kwh": _positive_kwh(columns["unserved_kw"], hours),
         "ev_kwh": _positive_kwh(columns["ev_kw"], hours) if "ev_kw" in columns else 0.0,
@@ -142,6 +150,9 @@ def _battery_fields(home: Home, columns: _Columns) -> _Fields:
     powers_kw = [columns.get(f"battery_{number}_kw", columns["battery_kw"]) for number in numbers]
     charged_kwh = sum((_positive_kwh(power_kw, hours) for power_kw in powers_kw), 0.0)
     discharged_kwh = sum((_positive_kwh(-power_kw, hours) for power_kw in powers_kw), 0.0)
+    if home.swings:  # the mean powers hide what passed through within a tick
+        charged_kwh += home.swings.passed_kwh
+        discharged_kwh += home.swings.passed_kwh
     exported_kwh = _positive_kwh(np.minimum(-columns["battery_kw"], -columns["grid_kw"]), hours)
     return {
         "charged_kwh": charged_kwh,
@@ -201,6 +212,15 @@ def _grid_without_battery_kw(
     is_as_baseline = np.abs(without_kw - baseline_kw) < _ROUNDING_KW
     without_kw = np.where(is_as_baseline, baseline_kw, without_kw)
     return np.where(battery_kw == 0, grid_kw, without_kw)
+
+
+def _overlap_kw(scenario: Scenario, ticks: pd.DataFrame) -> Floats | None:
+    return overlap_kw(ticks) if scenario.inputs.swings else None
+
+
+def _import_kw(grid_kw: Floats, overlap_kw: Floats | None) -> Floats:
+    """A flow whose positive part is the import register."""
+    return grid_kw if overlap_kw is None else grid_kw.clip(0) + overlap_kw
 
 
 def _emissions_kg(scenario: Scenario, grid_kw: Floats) -> float | None:
