@@ -32,6 +32,7 @@ from homewatt.controllers.planning.cells import has_cell_limits
 from homewatt.controllers.planning.home import (
     describe_connection,
     home_levels_kwh,
+    swings_are_worth_covering,
     warn_of_rewarded_peaks,
 )
 from homewatt.controllers.planning.stores import (
@@ -118,7 +119,7 @@ class PerfectForesight(Clairvoyant):
         else:
             stores, plan, self.cost_is_exact = self._best_plan()
             self.planned_cost = self._cost(plan)
-        if self.site.tariff.unseen_charges:  # `planned_cost` lacks them
+        if self.site.tariff.unseen_charges or self.site.has_swings:  # `planned_cost` lacks these
             self.cost_is_exact = False
 
         if plan.gap > GAP:
@@ -141,7 +142,10 @@ class PerfectForesight(Clairvoyant):
             limits_kw = obs.battery_limits_kw
             cells = {i: Cells(statuses[i].stored_kwh, *limits_kw[i]) for i in self._tracker.tracked}
             curtail_kw, _ = self._tracker.correct(obs.tick, cells, powers_kw)
-        return command(self.site, powers_kw, curtail_kw)
+        planned = command(self.site, powers_kw, curtail_kw)
+        if self.site.has_swings:
+            planned.covers_swings = swings_are_worth_covering(self.site, obs)
+        return planned
 
     def _best_plan(self) -> _Planned:
         """The cheapest plan for the stores as `_describe` gives them."""

@@ -86,7 +86,7 @@ class Stochastic(Planner):
         load = forecast.load_samples(ticks)
         pv = forecast.pv_samples(ticks)
         if not forecast.is_perfect:
-            nudge_load(load.values, obs.load_kw, timeline.step_hours)
+            nudge_load(load.values, obs.load_kw, timeline.step_hours, self._forecast_ticks)
             nudge_pv(pv.values, obs.pv_kw, timeline.step_hours)
         net_kw, weights = _net_samples(load, pv)
         if forecast.is_perfect:
@@ -99,7 +99,9 @@ class Stochastic(Planner):
             widening = _WIDENING_WITH_STRESS if has_stress else _TAIL_WIDENING
             tail += widening * months_left**0.5
         now_kw = obs.load_kw - obs.pv_kw
-        net_kw = _in_stages(net_kw, weights, edges, now_kw, timeline.step_hours, tail)
+        net_kw = _in_stages(
+            net_kw, weights, edges, now_kw, timeline.step_hours, tail, self._forecast_ticks
+        )
         if has_stress:
             _add_stress_sample(net_kw, weights, edges, timeline.ticks_in(_STRESS_HOURS))
         return Futures(net_kw, weights, pv.values)
@@ -143,13 +145,19 @@ def _net_samples(load: Samples, pv: Samples) -> tuple[Floats, Floats]:
 
 @compiled
 def _in_stages(
-    net_kw: Floats, weights: Floats, edges: Ints, now_kw: float, step_hours: float, tail: float
+    net_kw: Floats,
+    weights: Floats,
+    edges: Ints,
+    now_kw: float,
+    step_hours: float,
+    tail: float,
+    ticks_per_step: int,
 ) -> Floats:
     """Turn the net load by sample and tick into one by stage and sample.
 
     The first stage is the measured `now_kw`. Later, each sample uses one tick from each hour, since
     a mean of all ticks would hide the spikes. In every third sample, the excess over the samples'
-    mean is multiplied by `tail`.
+    mean is multiplied by `tail`. The samples are constant over `ticks_per_step`.
     """
     stages = np.empty((len(edges) - 1, len(weights)))
     ticks_per_hour = round(1 / step_hours)
@@ -162,7 +170,7 @@ def _in_stages(
         for i in range(len(weights)):
             total_kw = 0.0
             count = 0
-            for t in range(first + i % stride, last, stride):
+            for t in range(first + i * ticks_per_step % stride, last, stride):
                 total_kw += net_kw[i, t]
                 count += 1
             stages[k, i] = total_kw / count

@@ -24,17 +24,19 @@ _DAWN_SHARE = 0.15
 
 
 @compiled_with(fastmath=True)
-def nudge_load(load_kw: Floats, now_kw: float, step_hours: float) -> None:
+def nudge_load(load_kw: Floats, now_kw: float, step_hours: float, now_ticks: int = 1) -> None:
     """Shift the square root of each sample, so that a high load also widens the spread.
 
     With `lead` in hours, and for samples of 0 kW or more:
 
         √load(lead) += pull(lead) × (√now − √load(0)), down to 0
-        pull(lead)   = 0.55 × step_hours^0.15 × exp(−lead / 2.3) + 0.05 × (1 − lead / 12)
+        pull(lead)   = 0.55 × hours^0.15 × exp(−lead / 2.3) + 0.05 × (1 − lead / 12)
+
+    `now_kw` is the mean of `now_ticks` ticks, which last `hours`.
     """
     reach_ticks = _REACH_HOURS / step_hours
     pull = np.empty(min(load_kw.shape[1], round(reach_ticks)))
-    share = _LOAD_SHARE * step_hours**_SHORT_TICK_POWER
+    share = _LOAD_SHARE * (now_ticks * step_hours) ** _SHORT_TICK_POWER
     fading = np.exp(-step_hours / _LOAD_HOURS)
     for t in range(len(pull)):
         pull[t] = share + _LASTING_SHARE * (1 - t / reach_ticks)

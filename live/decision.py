@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from homewatt.engine.control.observation import Site
+from homewatt.engine.control.policy import intent_of
 from homewatt.live.entities import Mode
 from homewatt.live.home_assistant.sensors import Sample
 from homewatt.live.mirror import Mirror, Powers, between_zero_and, within_battery_limits
@@ -78,19 +79,11 @@ class Decision:
     def _followed_kw(self, asked_kw: float, then_kw: float, now_kw: float) -> float:
         """The batteries' power that keeps the intent of `asked_kw` as the load and the PV change.
 
-        `then_kw` is the balancing power at the decision, and `now_kw` the present one. The intent
-        is inferred from how `asked_kw` compares with `then_kw`. These rules are homewatt's own.
+        `then_kw` is the balancing power at the decision, and `now_kw` the present one.
         """
-        steady_grid_kw = asked_kw + now_kw - then_kw  # keeps the grid's flow as it was decided
-        if self._is_same(asked_kw, then_kw):  # balance the home
+        if self._is_same(asked_kw, then_kw):
             return now_kw
-        if 0 < asked_kw < then_kw:  # store a part of the surplus
-            return min(asked_kw, max(now_kw, 0.0))
-        if then_kw < asked_kw < 0:  # cover the import above some level
-            return min(steady_grid_kw, 0.0)
-        if asked_kw > 0 and self.site.tariff.charges_peaks:  # charge without a new peak
-            return min(asked_kw, steady_grid_kw)
-        return asked_kw
+        return intent_of(asked_kw, then_kw, self.site.tariff.charges_peaks).power_kw(now_kw)
 
     def _shared(self, total_kw: float) -> list[float]:
         """Each battery's part of a total that differs from the one decided.

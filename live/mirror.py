@@ -17,6 +17,7 @@ from homewatt.engine.control.setpoints import Setpoints
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.simulator.dispatch import Given
 from homewatt.engine.simulator.home import Home, plain_floats
+from homewatt.engine.simulator.inverter.follower import Asked
 from homewatt.live.entities import Live
 from homewatt.live.home_assistant.sensors import Sample
 
@@ -120,6 +121,21 @@ class Mirror(Home):
         """The tick's observation, with this load, PV, and import and export price."""
         self._measured[:, tick] = [load_kw, max(pv_kw, 0.0), *prices]
         return self.observe(tick)
+
+    def at_seen_load(self, obs: Observation, setpoints: Setpoints) -> Setpoints:
+        """Setpoints whose policy, if they have one, is replaced by its powers at these readings."""
+        if setpoints.policy is None:
+            return setpoints
+        tick = obs.tick
+        heat_kw = sum(
+            setpoints.device_kw.get(name, self.devices.demand_kw(tick, [name]))
+            for name in self.devices.names
+        )
+        pv_kw = self._pv_kw[tick]
+        given = Given(tick, self._load_kw[tick] + heat_kw, heat_kw, pv_kw, pv_kw)
+        asked = Asked(setpoints.battery_kw, setpoints.each_battery_kw, setpoints.curtail_kw, None)
+        asked = self._inverter.followed(given, asked, setpoints.ev_kw, setpoints.policy, None)
+        return setpoints._replace(**asked._asdict(), policy=None)
 
     def wanted(self, tick: int, setpoints: Setpoints) -> Powers:
         """What the setpoints ask of each store. The heat is already within its limits."""

@@ -187,7 +187,7 @@ class Month:
         answer = self.loop.act(obs)
         self._last_decided = obs.tick
         if not isinstance(answer, float):
-            return answer
+            return self._home.at_seen_load(obs, answer)
         return Setpoints(
             battery_kw=answer,
             each_battery_kw=None,

@@ -12,7 +12,7 @@ these modules:
     joint_plan, rules    compute each store's cost to go, which the code also calls its values
     runs                 hold each appliance to the start that the joint plan chose
     peak_reserve         raise `mpc`'s values of the energy that a peak may need
-    local_tier           at each tick, choose the powers from those values, within `tick_rules`
+    local/               at each tick, choose the powers from those values
 
 The package `solvers` defines the tables and the terms.
 """

@@ -49,6 +49,16 @@ def warn_of_rewarded_peaks(site: Site, controller: str) -> None:
         )
 
 
+def swings_are_worth_covering(site: Site, obs: Observation) -> bool:
+    """Whether it pays to store what this tick would export, and give it back to its own import."""
+    if not site.batteries:
+        return False
+    battery = site.batteries[0]
+    round_trip = battery.charge_efficiency * battery.discharge_efficiency
+    wear_price = battery.wear_price / battery.discharge_efficiency
+    return round_trip * (obs.import_price - wear_price) > obs.export_price
+
+
 def describe_stores(
     site: Site,
     obs: Observation,

@@ -14,9 +14,10 @@ from homewatt.controllers.planning.joint_plan import (
     plan_on_the_mean,
     value_each,
 )
-from homewatt.controllers.planning.local_tier import LocalTier
+from homewatt.controllers.planning.local.local_tier import LocalTier
+from homewatt.controllers.planning.local.steering import averaged, interval_minutes
 from homewatt.controllers.planning.margins import Margins
-from homewatt.controllers.planning.stages import Reach, Stages, round_up
+from homewatt.controllers.planning.stages import SHORTEST_MINUTES, Reach, Stages, round_up
 from homewatt.controllers.solvers.decision import TIE
 from homewatt.controllers.solvers.records import Values
 from homewatt.core.arrays import Floats, Ints
@@ -75,6 +76,7 @@ class Planner(Controller):
     _stages: Stages
     _margins: Margins
     _home: DescribedHome
+    _forecast_ticks: int  # in one step of the forecasts
     _counts_wear: bool  # whether wear has a price
     _full_plan_ticks: int  # the longest time between full plans
     _replan_ticks: int  # the longest time between replans
@@ -108,6 +110,7 @@ class Planner(Controller):
         self._stages = Stages(site)
         self._margins = Margins(site, self._stages)
         self.local_tier = LocalTier(site, self._margins)
+        self._forecast_ticks = self.forecast_minutes(site) // site.timeline.step_minutes
         self._full = None
         self._home = DescribedHome(site, self._margins, self.wear_price)
         batteries_wear = any(battery.wear_price for battery in site.batteries)
@@ -123,8 +126,17 @@ class Planner(Controller):
     def epochs(self, site: Site) -> list[Epochs]:
         return [Every(60), Arrival(), GridReturn()]
 
+    def forecast_minutes(self, site: Site) -> int:
+        """The demand interval, or a stage's shortest length where peaks are not charged."""
+        step_minutes = site.timeline.step_minutes
+        minutes = interval_minutes(site) if site.tariff.charges_peaks else SHORTEST_MINUTES
+        fits = minutes and not (minutes % step_minutes or 60 % minutes)
+        return minutes if minutes and fits else step_minutes
+
     def plan(self, obs: Observation, forecast: Forecast) -> None:
-        self._margins.meter(obs)
+        self._meter(obs)
+        if self._forecast_ticks > 1:
+            obs = averaged(obs, self._forecast_ticks)
         last = self._full
         self._full = None  # a plan that fails leaves nothing to build on
         if last is None or self._is_outdated(obs, forecast, last):
@@ -135,8 +147,14 @@ class Planner(Controller):
             self._full = last
 
     def act(self, obs: Observation) -> float | Command:
-        self._margins.meter(obs)
+        self._meter(obs)
         return self.local_tier.decide(obs)
+
+    def _meter(self, obs: Observation) -> None:
+        """Take in the last demand, once its interval is over."""
+        steering = self.local_tier.steering
+        if steering is None or steering.begins_interval(obs.tick):
+            self._margins.meter(obs)
 
     def _is_due(self, obs: Observation) -> bool:
         """Whether to replan: the last plan is old enough, or the net load is above most samples."""

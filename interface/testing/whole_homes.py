@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from homewatt.core.settings import Settings
 from homewatt.devices.batteries.battery import Battery
 from homewatt.engine.grid import Grid, GridPeriod, Inverter, Outage
+from homewatt.engine.registers import Registers
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.unused_settings import unused_in_run
 from homewatt.testing.cells import home_batteries, vehicles
@@ -48,7 +49,7 @@ def homes(
 
     `battery` is the strategy for each battery. By default it is `ideal` with losses, for which
     `perfect_foresight` is exact. `hardware` adds all other keys of batteries, vehicles and the
-    grid, a hybrid inverter, and `surplus_order`. `heat` adds up to one water heater, one heat pump
+    grid, a hybrid inverter, `surplus_order`, `readings` and `registers`. `heat` adds up to one water heater, one heat pump
     and two appliances. With both, every key of the devices, the grid and the tariff is drawn.
     `processes` adds up to one device that switches between ticks, and may generate.
     """
@@ -83,6 +84,10 @@ def homes(
             "surplus_order": st.permutations(["heat", "car", "battery"]),
         }
         keys |= draw(some_of(wiring, one_in=3))
+        meter: Keys = {"readings": st.just("previous"), "registers": _registers(times)}
+        keys |= draw(some_of(meter, one_in=6))
+        if "registers" in keys and draw(chance(4)):
+            keys["tariff"] = keys["tariff"].replace(nets_registers=True)
     if "inverter" in keys and _restricts_batteries(keys):  # a dc vehicle would be refused
         keys["vehicles"] = [vehicle.replace(coupling="ac") for vehicle in keys["vehicles"]]
     if processes and draw(chance(3)):
@@ -104,6 +109,11 @@ def _without_unused(home: Scenario) -> Scenario:
         return type(value)(**{name: pruned(getattr(value, name)) for name in kept})
 
     return pruned(home) if unused else home
+
+
+def _registers(times: pd.DatetimeIndex) -> st.SearchStrategy[Registers]:
+    flows = series(times, st.just(0.0) | hundredths(0, 1))
+    return st.builds(Registers, import_kw=flows, export_kw=flows)
 
 
 def _counts(max_count: int) -> st.SearchStrategy[int]:

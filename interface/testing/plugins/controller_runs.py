@@ -1,5 +1,6 @@
 """Running a controller, with a record of all that it asks for."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -64,7 +65,11 @@ def _figures(answer: float | Command) -> dict[str, float]:
         "ev_kw": command.ev_kw,
         "curtail_kw": command.curtail_kw,
         "load_share": command.load_share,
+        "grid_kw": command.grid_kw,
     }
+    for name in ("min_battery_kw", "max_battery_kw", "max_import_kw"):
+        if getattr(command, name) not in (math.inf, -math.inf):  # which stand for no limit
+            fields[name] = getattr(command, name)
     fields |= {f"device_kw[{name!r}]": kw for name, kw in command.device_kw.items()}
     figures = {}
     for name, value in fields.items():

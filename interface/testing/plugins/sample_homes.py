@@ -18,6 +18,7 @@ from homewatt.devices.heat.water_heater import WaterHeater
 from homewatt.devices.profiles.flexible_load import FlexibleLoad
 from homewatt.devices.vehicle import Vehicle
 from homewatt.engine.grid import Grid, Inverter, Outage
+from homewatt.engine.registers import Registers
 from homewatt.engine.scenario import Scenario
 from homewatt.tariffs.prices import PriceSeries
 from homewatt.tariffs.tariff import Period, Tariff
@@ -131,6 +132,8 @@ HOMES: Mapping[str, SampleHome] = MappingProxyType(
         "devices": _with(**_DEVICES),
         "a heat pump": _with(heat_pumps=_HEAT_PUMP),
         "a flexible load": _with(flexible_load=FlexibleLoad(min_share=0.7, max_share=1.2)),
+        "the last tick's readings": _with(readings="previous", vehicles=_CAR),
+        "two registers": _with(registers=Registers(import_kw=0.2, export_kw=0.1)),
         "no PV": _with(pv=0.0),
         "no load": _with(load=0.0),
         "limits": _with(grid=Grid(import_limit_kw=2.5, export_limit_kw=0)),

@@ -1,17 +1,20 @@
 """The planners' local tier: each tick's powers, from its measurements and the costs to go."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from homewatt.controllers.planning.cells import has_cell_limits
-from homewatt.controllers.planning.home import home_levels_kwh
+from homewatt.controllers.planning.home import home_levels_kwh, swings_are_worth_covering
 from homewatt.controllers.planning.joint_plan import Outlook, solve_on_the_mean
+from homewatt.controllers.planning.local.probing import Answer, Prober
+from homewatt.controllers.planning.local.steering import Steering, interval_minutes
+from homewatt.controllers.planning.local.tick_rules import Measured, TickRules
 from homewatt.controllers.planning.margins import Margins
 from homewatt.controllers.planning.rules import chain_order, has_rules
 from homewatt.controllers.planning.stores import Stores, command, requests_kw
-from homewatt.controllers.planning.tick_rules import Measured, TickRules
 from homewatt.controllers.solvers.decision import decide
 from homewatt.controllers.solvers.records import HIGHEST, LOWEST, TICK, Values, wiring_of
 from homewatt.core.arrays import Floats, Ints, Mask, Records
@@ -63,6 +66,7 @@ class LocalTier:
 
     # The present tick.
     _stage: int
+    _surcharges: Records  # the margins', as `Steering` leaves them
     _levels_kwh: Floats
     _powers_kw: Floats  # the decision
     _standby_kw: float  # the expected draw of the stores that rest
@@ -75,6 +79,9 @@ class LocalTier:
         has_others = bool(site.vehicles or site.planned_device_names)
         self._is_one_battery = len(site.batteries) == 1 and not has_others
         self._now = np.zeros(1, TICK)  # reused at every tick
+        self.steering = Steering(site) if interval_minutes(site) else None
+        """None unless peaks are charged on the mean of several ticks."""
+        self._prober = Prober(site) if site.readings == "previous" and site.batteries else None
         self.saw_outage = False
         """Whether the grid has been down since the last call of `take_home`."""
         self.missed_start = False
@@ -178,6 +185,9 @@ class LocalTier:
             self._take_measurements(obs, table)
         if self._limited_cells:
             self._take_cell_limits(obs, table)
+        self._surcharges = self._margins.surcharges
+        if self.steering:
+            self._surcharges = self.steering.surcharges(obs, self._surcharges)
 
         solve = self._solve_by_rules if self._has_rules else self._solve
         curtail_kw = solve(obs, table, self._no_sums_kw)
@@ -188,13 +198,48 @@ class LocalTier:
             if self._standby_kw > assumed_kw:
                 curtail_kw = solve(obs, table, self._no_sums_kw)
 
-        if self._is_lone:
-            battery_kw = self._powers_kw.item()
-            return Command(battery_kw, curtail_kw) if curtail_kw else battery_kw
+        if self._is_lone and not (curtail_kw or self._prober or self._site.has_swings):
+            return float(self._powers_kw.item())
+        return self._command(obs, table, curtail_kw)
+
+    def _command(self, obs: Observation, table: Records, curtail_kw: float) -> Command:
+        """The decision for the home's own stores."""
         if self._run_power_kw:
             self._follow_runs(table)
         home_powers_kw = self._powers_kw.dot(self._stores.power_shares)
-        return command(self._site, home_powers_kw.tolist(), curtail_kw)
+        decided = command(self._site, home_powers_kw.tolist(), curtail_kw)
+        if self._site.has_swings:
+            decided.covers_swings = swings_are_worth_covering(self._site, obs)
+        if self._prober:
+            return self._as_policy(obs, table, decided, self._prober)
+        return decided
+
+    def _as_policy(
+        self, obs: Observation, table: Records, decided: Command, prober: Prober
+    ) -> Command:
+        """`decided`, with the batteries left to follow the true load."""
+        battery_kw = float(self._powers_kw[self._is_battery].sum())
+        grid_kw = obs.load_kw - obs.pv_kw + float(self._powers_kw.sum())
+        told = (self.stored_value, self.import_target_kw)
+        batteries_alone = table.copy()
+        for name in ("max_charge_kw", "max_discharge_kw"):
+            batteries_alone[name][~self._is_battery] = 0.0
+        with_peaks = self._surcharges
+        without_peaks = with_peaks[with_peaks["follows_peak"] == 0]
+
+        def probe(net_kw: float, counts_peaks: bool) -> Answer:
+            load_kw = max(net_kw, 0.0) - self._standby_kw - self._under_way_total_kw
+            made_up = replace(obs, load_kw=load_kw, pv_kw=max(-net_kw, 0.0))
+            self._surcharges = with_peaks if counts_peaks else without_peaks
+            self._solve(made_up, batteries_alone, self._no_sums_kw)
+            return Answer(float(self._powers_kw.sum()), self.import_target_kw)
+
+        policy = prober.policy(obs.tick, probe, battery_kw, grid_kw)
+        self.stored_value, self.import_target_kw = told
+        if decided.curtail_kw and obs.import_price < 0:  # it is paid to import, and not to follow
+            return replace(decided, curtail_kw=math.inf)
+        curtail_kw = math.inf if decided.curtail_kw and obs.export_price < 0 else 0.0
+        return replace(decided, curtail_kw=curtail_kw, **policy._asdict())
 
     def _follow_runs(self, table: Records) -> None:
         """Keep the runs that have begun going, and note any that should have begun."""
@@ -259,7 +304,7 @@ class LocalTier:
         curtail_kw, self.stored_value, self.import_target_kw = decide(
             self._now,
             self._connection,
-            margins.surcharges,
+            self._surcharges,
             margins.shares,
             table,
             self._stores.chords,
@@ -306,7 +351,7 @@ class LocalTier:
             net_kw=np.array([[measured.load_kw - obs.pv_kw]]),
             pv_kw=None,
             weights=np.ones(1),
-            surcharges=margins.surcharges,
+            surcharges=self._surcharges,
             shares=margins.shares,
             stores=one_tick.in_stages(np.arange(2), self._levels_kwh),
             chords=self._stores.chords,
