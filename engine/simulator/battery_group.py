@@ -88,6 +88,10 @@ class BatteryGroup:
             left_kw -= shed_kw
         return max_kw - left_kw
 
+    def last_powers_kw(self) -> Sequence[float]:
+        """Each battery's power in the last tick. Empty if a single one was stepped by itself."""
+        return self._record[len(self._record) - 2 * len(self.states) :: 2]
+
     def add_draw(self, i: int, draw_kw: float) -> None:
         """Add to the power that one of several batteries took in the last tick."""
         if len(self.states) > 1:

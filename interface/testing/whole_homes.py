@@ -49,8 +49,9 @@ def homes(
 
     `battery` is the strategy for each battery. By default it is `ideal` with losses, for which
     `perfect_foresight` is exact. `hardware` adds all other keys of batteries, vehicles and the
-    grid, a hybrid inverter, `surplus_order`, `readings` and `registers`. `heat` adds up to one water heater, one heat pump
-    and two appliances. With both, every key of the devices, the grid and the tariff is drawn.
+    grid, a hybrid inverter, `surplus_order`, `readings` and `registers`. `heat` adds up to one
+    water heater, one heat pump and two appliances. With both, every key of the devices, the grid
+    and the tariff is drawn.
     `processes` adds up to one device that switches between ticks, and may generate.
     """
     step_minutes = 30 if draw(chance(6)) else 60

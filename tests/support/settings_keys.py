@@ -17,7 +17,7 @@ NOT_OF_THE_HOME = {
     "Scenario.advice": "no run reads it",
 }
 # However these are given, a run sees one series of each.
-_PROFILES = ("Scenario.load", "Scenario.pv")
+_PROFILES = ("Scenario.load", "Scenario.pv", "Registers.import_kw", "Registers.export_kw")
 
 
 def keys_of(kind=hw.Scenario):

@@ -56,7 +56,7 @@ class Follower:
         if covers_swings is None:
             covers_swings = policy.balances_both_ways if policy else is_balanced
         if swings and covers_swings and is_balanced:  # the cells make up for what the swings lose
-            battery_kw -= swings.expected_loss_kw(given.tick)
+            battery_kw -= swings.expected_loss_kw(given.tick, battery_kw)
 
         if each_kw is not None and battery_kw != asked.battery_kw:
             each_kw = with_total(self._group.states, each_kw, battery_kw)

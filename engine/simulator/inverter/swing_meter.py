@@ -2,10 +2,11 @@
 
 A tick with swings has a part that imports and a part that exports: see `Swings`. A battery that
 follows the load stores the one and covers the other. Its cell model takes one power in each tick,
-so that work is counted in two steps:
+so that work is counted in three steps:
 
 1. The cells take the tick's mean power, as in any tick.
-2. What the meter would still count both ways passes through the battery. That leaves its charge as
+2. That power moves into the part of the tick that wants it, which costs nothing.
+3. What the meter would still count both ways passes through the battery. That leaves its charge as
    it was, costs the losses of a round trip, and counts towards its cycles and its wear.
 
 The flow is taken to change direction often within the tick, so an empty battery can do this too.
@@ -33,6 +34,9 @@ class _Parts(NamedTuple):
     import_kw: float
     export_kw: float
 
+    def less(self, import_kw: float, export_kw: float) -> "_Parts":
+        return _Parts(self.up_share, self.import_kw - import_kw, self.export_kw - export_kw)
+
 
 class SwingMeter:
     """Meters both registers in each tick. Call `close` once the stores have run."""
@@ -51,15 +55,17 @@ class SwingMeter:
         """What the batteries gave of energy that they took in the same tick."""
 
     def has_swings(self, tick: int) -> bool:
+        """Whether this tick has both import and export."""
         return bool(self._up_kw[tick])
 
-    def expected_loss_kw(self, tick: int) -> float:
-        """What passing this tick's swings would lose, if the mean flow were zero."""
+    def expected_loss_kw(self, tick: int, battery_kw: float) -> float:
+        """What this tick's swings would lose, if a power of `battery_kw` balanced its mean."""
         parts = self._parts(tick, 0.0)
-        for state in self._batteries.states:
-            if state.capacity_kwh and state.battery.power_kw:
-                return parts.export_kw * (1 - _round_trip(state.battery, parts))
-        return 0.0
+        states = [state for state in self._batteries.states if state.capacity_kwh]
+        if not states:
+            return 0.0
+        taken_kw, given_kw, _ = _work(states[0], parts, battery_kw, self._hours)
+        return taken_kw - given_kw
 
     def close(self, tick: int, grid_kw: float, covers: bool, battery_kw: float) -> float:
         """Meter a tick with this mean flow. Returns the kW that the batteries drew on top of it.
@@ -70,11 +76,12 @@ class SwingMeter:
         parts = self._parts(tick, grid_kw)
         lost_kw = 0.0
         if covers and connection.is_up:
+            powers_kw = self._batteries.last_powers_kw() or [battery_kw]
             for i, state in enumerate(self._batteries.states):
-                taken_kw, given_kw = self._pass_through(state, parts, battery_kw)
-                parts = _Parts(
-                    parts.up_share, parts.import_kw - given_kw, parts.export_kw - taken_kw
-                )
+                taken_kw, given_kw, moved_kw = _work(state, parts, powers_kw[i], self._hours)
+                parts = parts.less(given_kw + moved_kw, taken_kw + moved_kw)
+                state.drawn_kwh += given_kw * self._hours / state.battery.discharge_efficiency
+                self.passed_kwh += given_kw * self._hours
                 self._batteries.add_draw(i, taken_kw - given_kw)
                 lost_kw += taken_kw - given_kw
 
@@ -99,37 +106,56 @@ class SwingMeter:
         up_share = down_kw / (up_kw + down_kw)
         return _Parts(up_share, up_share * (grid_kw + up_kw), (1 - up_share) * (down_kw - grid_kw))
 
-    def _pass_through(
-        self, state: BatteryState, parts: _Parts, battery_kw: float
-    ) -> tuple[float, float]:
-        """Let one battery store export and cover import. Returns the mean kW of each."""
-        battery = state.battery
-        if min(parts.import_kw, parts.export_kw) <= _ROUNDING or not battery.power_kw:
-            return 0.0, 0.0
-        round_trip = _round_trip(battery, parts)
-        lowest_kw, highest_kw = _working_range_kw(state)
-        usable_kwh = (
-            battery.max_soc - max(battery.min_soc, battery.reserve_soc)
-        ) * state.capacity_kwh
-        # In each part, it has only the power that its mean leaves.
-        taken_kw = min(parts.export_kw, (1 - parts.up_share) * (highest_kw - battery_kw))
-        given_kw = min(parts.import_kw, parts.up_share * (battery_kw - lowest_kw))
-        given_kw = min(given_kw, taken_kw * round_trip, usable_kwh / self._hours)
-        if given_kw <= 0:
-            return 0.0, 0.0
-        state.drawn_kwh += given_kw * self._hours / battery.discharge_efficiency
-        self.passed_kwh += given_kw * self._hours
-        return given_kw / round_trip, given_kw
+
+class _Work(NamedTuple):
+    """What one battery does about a tick's swings, as mean kW over the tick."""
+
+    taken_kw: float = 0.0  # from the export, to be given back
+    given_kw: float = 0.0  # of that, to the import
+    moved_kw: float = 0.0  # of its mean power, from one part of the tick to the other
 
 
-def _round_trip(battery: Battery, parts: _Parts) -> float:
-    """The share of the energy that comes back, at the powers of these two parts."""
-    charging_kw = min(parts.export_kw / (1 - parts.up_share), battery.max_charge_kw)
-    discharging_kw = min(parts.import_kw / parts.up_share, battery.power_kw)
+def _work(state: BatteryState, parts: _Parts, power_kw: float, hours: float) -> _Work:
+    """Steps 2 and 3, for a battery whose mean power in the tick is `power_kw`."""
+    battery = state.battery
+    overlap_kw = min(parts.import_kw, parts.export_kw)
+    if overlap_kw <= _ROUNDING or not battery.power_kw:
+        return _Work()
+    up_share = parts.up_share
+    down_share = 1 - up_share
+    lowest_kw, highest_kw = _working_range_kw(state)
+    charging_kw = power_kw if power_kw > battery.standby_kw else 0.0
+    discharging_kw = max(-power_kw, 0.0)
+
+    moved_kw = min(up_share * charging_kw, down_share * (highest_kw - charging_kw))
+    if discharging_kw:
+        moved_kw = min(down_share * discharging_kw, up_share * (-lowest_kw - discharging_kw))
+    moved_kw = min(max(moved_kw, 0.0), overlap_kw)
+    parts = parts.less(moved_kw, moved_kw)
+
+    # It now charges only in the exporting part, and discharges only in the importing one.
+    taken_kw = min(parts.export_kw, down_share * highest_kw - charging_kw)
+    given_kw = min(parts.import_kw, up_share * -lowest_kw - discharging_kw)
+    if min(taken_kw, given_kw) <= _ROUNDING:
+        return _Work(moved_kw=moved_kw)
+    round_trip = _round_trip(
+        battery, (charging_kw + taken_kw) / down_share, (discharging_kw + given_kw) / up_share
+    )
+    usable_kwh = (battery.max_soc - _floor_soc(battery)) * state.capacity_kwh
+    given_kw = min(given_kw, taken_kw * round_trip, usable_kwh / hours)
+    return _Work(given_kw / round_trip if given_kw else 0.0, given_kw, moved_kw)
+
+
+def _round_trip(battery: Battery, charging_kw: float, discharging_kw: float) -> float:
+    """The share of the energy that comes back, at these two powers."""
     if min(charging_kw, discharging_kw) <= battery.min_running_kw:
         return 0.0
     stored_share = battery.charge_efficiency - battery.converter_loss_kw(charging_kw) / charging_kw
     return max(stored_share, 0.0) * discharging_kw / battery.drawn_kw(discharging_kw)
+
+
+def _floor_soc(battery: Battery) -> float:
+    return max(battery.min_soc, battery.reserve_soc)
 
 
 def _working_range_kw(state: BatteryState) -> tuple[float, float]:
@@ -137,7 +163,7 @@ def _working_range_kw(state: BatteryState) -> tuple[float, float]:
     battery = state.battery
     lowest_kw, emptied_kwh = state.respond(-math.inf)
     highest_kw, filled_kwh = state.respond(math.inf)
-    if emptied_kwh <= max(battery.min_soc, battery.reserve_soc) * state.capacity_kwh + _ROUNDING:
+    if emptied_kwh <= _floor_soc(battery) * state.capacity_kwh + _ROUNDING:
         lowest_kw = -battery.power_kw
     if filled_kwh >= battery.max_soc * state.capacity_kwh - _ROUNDING:
         highest_kw = battery.max_charge_kw
