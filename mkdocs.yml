@@ -16,5 +16,5 @@ nav:
   - Getting started: [tutorial.md, app.md, advice.md, live.md]
   - Describing a home: [scenarios.md, data-files.md, tariffs.md, heat.md, carbon.md, forecasts.md]
   - Running it: [command-line.md, python.md, testing.md, cosimulation.md, controllers.md, sizing.md, sweeps.md]
-  - How far to trust it: [models.md, papers.md, validation.md, benchmarks.md, limits.md]
+  - How far to trust it: [models.md, inside-a-tick.md, papers.md, validation.md, benchmarks.md, limits.md]
   - Reference: [scenario-keys.md, python-reference.md, glossary.md, architecture.md]

@@ -9,5 +9,6 @@ Start with `simulation.py`, which puts a home and a controller on one SimPy cloc
     dispatch.py, requests.py                     one tick of several stores, within those limits
     price_publisher.py, forecast_publisher.py    news for the controller, when its time comes
     baseline.py, summarising.py                  the home left alone, and the run's totals
+    inverter/                                    following the load, and the swings within a tick
     processes/                                   the SimPy processes of users' devices
 """
