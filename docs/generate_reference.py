@@ -35,7 +35,13 @@ from homewatt.live import entities
 from homewatt.scenarios.pvgis import Place
 from homewatt.scenarios.tables.forecast import ForecastFile
 from homewatt.scenarios.tables.series import SeriesFile
-from homewatt.scenarios.tables.sources import FileSource, LoadFile, PvFile, ScaledConstant
+from homewatt.scenarios.tables.sources import (
+    FileSource,
+    LoadFile,
+    PvFile,
+    RegisterFiles,
+    ScaledConstant,
+)
 from homewatt.scenarios.tables.tariff import PriceFile
 from homewatt.tariffs.terms import Terms
 
@@ -56,6 +62,7 @@ TABLES: dict[str, type[Settings]] = {
     "`[pv]` from a file": PvFile,
     "`[pv]` from weather": hw.PvArray,
     "`[pv]` from a place": Place,
+    "`[registers]`": RegisterFiles,
     "`[[battery]]`": hw.Battery,
     "`[[ev]]`": hw.Vehicle,
     "A row of `trips`": Trip,

@@ -10,6 +10,7 @@ from homewatt.core.arrays import Floats
 from homewatt.core.settings import Settings
 from homewatt.core.timeline import Timeline
 from homewatt.devices.batteries.battery import Battery
+from homewatt.devices.profiles.profile import Profile
 from homewatt.devices.readings import Readings, as_series, resample_setting
 from homewatt.engine.battery_air import BatteryAir
 from homewatt.engine.scenario import Scenario
@@ -51,6 +52,10 @@ def settings_of(scenario: Scenario) -> tuple[dict[str, Any], pd.DataFrame]:
     document["readings"] = scenario.readings
     document["load"] = _power_table("load_kw", inputs.load_kw) | to_toml(scenario.flexible_load)
     document["pv"] = _power_table("pv_kw", pv_kw)
+    if scenario.registers:
+        registers_kw = {name: _register_kw(one, scenario) for name, one in scenario.registers}
+        columns.update(registers_kw)
+        document["registers"] = {name: _power_table(name, kw) for name, kw in registers_kw.items()}
     document["battery"] = to_toml(tuple(_with_its_air(one, scenario) for one in scenario.batteries))
     document["ev"] = to_toml(scenario.vehicles)
     if scenario.water_heaters:
@@ -75,6 +80,15 @@ def settings_of(scenario: Scenario) -> tuple[dict[str, Any], pd.DataFrame]:
         second_row = data.set_axis(pd.DatetimeIndex([data_timeline.end], name="time"))
         data = pd.concat([data, second_row])
     return document, data
+
+
+def _register_kw(register: Profile, scenario: Scenario) -> Floats:
+    """A register in each tick of the history and the run."""
+    inputs = scenario.inputs
+    history_kw = register.power_kw(inputs.timeline_with_history)[: inputs.history_ticks]
+    # The run's ticks are resampled apart, as the run does it, so that they round alike.
+    run_kw = register.power_kw(scenario.timeline)
+    return np.asarray(np.nan_to_num(np.append(history_kw, run_kw)).clip(0))
 
 
 def _with_its_air(battery: Battery, scenario: Scenario) -> Battery:

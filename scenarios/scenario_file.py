@@ -39,6 +39,7 @@ _TOP_KEYS = {
     # The home.
     "load",
     "pv",
+    "registers",
     "battery",
     "ev",
     "water_heater",
@@ -167,16 +168,20 @@ def _check_version(version: object) -> None:
 
 
 def _read_load_and_pv(document: dict[str, Any], sources: Sources) -> None:
-    """Replace `[load]` and `[pv]` with profiles. The load comes last, since it may need the PV."""
+    """Replace `[load]` and `[pv]` with profiles, and set the registers if the files have them."""
     with under("load"):
         load = as_table(document.get("load", {}), "load")
         flexibility = {key: load.pop(key) for key in FlexibleLoad.model_fields if key in load}
         document["flexible_load"] = FlexibleLoad(**flexibility)
-    if "pv" in document:
-        with under("pv"):
-            document["pv"] = sources.pv(as_tables(document["pv"], "pv"))
-    with under("load"):
-        document["load"] = sources.load(load, document.get("pv"))
+    with under("pv"):
+        pv = as_tables(document["pv"], "pv") if "pv" in document else None
+    with under("registers"):
+        stated = as_table(document["registers"], "registers") if "registers" in document else None
+    home = sources.home(load, pv, stated)
+    document["load"] = home.load
+    document["registers"] = home.registers
+    if home.pv is not None:
+        document["pv"] = home.pv
 
 
 def _read_device_files(document: dict[str, Any], sources: Sources) -> None:

@@ -97,32 +97,6 @@ class Measured(Profile):
         return step_of(self.readings_kw)
 
 
-class BehindMeter(Profile):
-    """The load of a solar home, from its meter and its PV: max(0, imported − exported + pv)."""
-
-    imported: Measured
-    """What the meter took from the grid."""
-    exported: Measured
-    """What the meter gave to the grid."""
-    pv: Profile
-    """The PV's own output."""
-
-    def power_kw(self, timeline: Timeline) -> Floats:
-        imported_kw = self.imported.power_kw(timeline)
-        exported_kw = np.nan_to_num(self.exported.power_kw(timeline))
-        pv_kw = self.pv.power_kw(timeline)
-        # Another meter's PV, or a typical year's, can fall short of the export.
-        return np.asarray(np.maximum(imported_kw - exported_kw + pv_kw, 0.0))
-
-    @property
-    def span(self) -> Span | None:
-        return self.imported.span
-
-    @property
-    def step(self) -> pd.Timedelta:
-        return self.imported.step
-
-
 class Scaled(Profile):
     """Another profile, times a factor."""
 

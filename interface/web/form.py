@@ -29,7 +29,7 @@ _FIELDS_OF_KEYS = (
     (r"^(other_)?tariff(\.\d+)?\.currency", "currency"),
     (r"\.(urdb|import_price\.file)$", ".file"),
     (r"\.import_price\.(add|multiply)$", r".\1"),
-    (r"^(load|pv|start|end|step_minutes)\b.*", "files"),
+    (r"^(load|pv|registers|start|end|step_minutes)\b.*", "files"),
 )
 
 

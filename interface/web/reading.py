@@ -27,7 +27,7 @@ _CHANNEL_LABELS = {
     "pv": "Made by the panels",
 }
 _FLOW_OF_ROLE = {"load": "home", "import": "grid", "export": "export", "pv": "solar"}
-_HOME_KEYS = ("version", "timezone", "step_minutes", "start", "end", "load", "pv")
+_HOME_KEYS = ("version", "timezone", "step_minutes", "start", "end", "load", "pv", "registers")
 
 
 @dataclass(frozen=True, eq=False)

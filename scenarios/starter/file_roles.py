@@ -1,6 +1,7 @@
 """Which of the files given to `homewatt init` supplies each part of the scenario."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from homewatt.readers.urdb import is_urdb
 from homewatt.readers.weather import is_weather
 from homewatt.scenarios.starter.inspection import Inspection, guess_zone, inspect_file
 from homewatt.scenarios.starter.locality import machine_zone
+from homewatt.scenarios.tables.registers import balanced_flows
 
 _MOST_OF_A_YEAR = pd.Timedelta(days=300)
 
@@ -24,13 +26,18 @@ class FileChannel(NamedTuple):
     inspection: Inspection
     name: str  # a key of its `channels`
 
+    @property
+    def values(self) -> pd.Series:
+        """Its readings, with NaN in the gaps."""
+        return self.inspection.channels[self.name].values
+
 
 class StarterFiles:
     """A user's files, sorted into URDB rates, weather and data.
 
-    `load`, `pv`, `export` and `price` each come from the first data file that has them, or are
-    None. `zone` is the home's time zone, which is guessed if it is not given. `span` is that of the
-    first of these with real dates.
+    `load`, `pv`, `imported`, `export` and `price` each come from the first data file that has them,
+    or are None. `zone` is the home's time zone, which is guessed if it is not given. `span` is that
+    of the first of these with real dates.
     """
 
     def __init__(self, paths: Sequence[Path], zone: str | None, options: ReadOptions) -> None:
@@ -41,10 +48,13 @@ class StarterFiles:
         self.data = [inspect_file(path, self.zone, options) for path in data_paths]
         self.load = self._find("load", "import")
         self.pv = self._find("pv")
+        self.imported = self._find("import")
         self.export = self._find("export")
+        if self.imported and self.export and not self.pv:
+            self.load = self.imported  # the export is what is left after the load
         self.price = self._find("price")
 
-        channels = (self.load, self.pv, self.export, self.price)
+        channels = (self.load, self.pv, self.export, self.price, *self.separate_registers)
         used = [channel.inspection for channel in channels if channel]
         for inspection in self.data:
             if inspection not in used:
@@ -60,6 +70,26 @@ class StarterFiles:
         """Whether the files show a meter's export, but neither the load nor the PV."""
         return bool(self.export and not (self.load or self.pv))
 
+    @property
+    def is_pv_behind_meter(self) -> bool:
+        """Whether the load must be worked out from a meter's import and export and the PV."""
+        return bool(self.pv and self.export and self.load and self.load.name == "import")
+
+    @cached_property
+    def separate_registers(self) -> tuple[FileChannel, ...]:
+        """The import and the export, if they fit the load and the PV but are not in its file."""
+        if not (self.load and self.pv and self.imported and self.export):
+            return ()
+        registers = (self.imported, self.export)
+        if all(register.inspection is self.load.inspection for register in registers):
+            return ()
+        if self.is_pv_behind_meter:
+            return registers
+        flows_kw = balanced_flows(
+            self.load.values, [self.pv.values], self.imported.values, self.export.values
+        )
+        return () if flows_kw is None else registers
+
     def cautions(self) -> list[str]:
         """What the user should know before trusting any figure from the scenario."""
         cautions = [warning for inspection in self.data for warning in inspection.warnings]
@@ -71,12 +101,6 @@ class StarterFiles:
                 "none of these files holds the home's load or import, so a synthetic household "
                 "takes its place. `homewatt inspect FILE` shows what became of each column."
             )
-        if self.pv and self.export and self._load_is_import_without_export():
-            cautions.append(
-                f"the export in {self.export.inspection.file.path} is left out, so the load lacks "
-                "the PV that the home used itself. Put the import and the export in one file, or "
-                "leave out the PV's file."
-            )
         if self.span:
             length = self.span.end - self.span.start
             if length < _MOST_OF_A_YEAR:
@@ -85,12 +109,6 @@ class StarterFiles:
                     "change with the seasons, so use a whole year before you decide on a battery."
                 )
         return cautions
-
-    def _load_is_import_without_export(self) -> bool:
-        """Whether the load is a meter's import, from a file that lacks the export."""
-        if self.load is None:
-            return False
-        return self.load.name == "import" and "export" not in self.load.inspection.channels
 
     def _find(self, *roles: Role) -> FileChannel | None:
         """The first of `roles` that any file has, from the first file that has it."""

@@ -11,6 +11,7 @@ import tomli_w
 from homewatt.core.errors import InputError, warn
 from homewatt.readers.records import ReadOptions
 from homewatt.readers.series.gaps import needs_filling
+from homewatt.scenarios.data_notes import data_notes
 from homewatt.scenarios.scenario_file import load_scenario
 from homewatt.scenarios.starter.file_roles import FileChannel, StarterFiles
 from homewatt.scenarios.starter.inspection import Inspection
@@ -40,7 +41,10 @@ def assumed_lines(text: str) -> list[str]:
 def write_starter(
     files: Sequence[Path], out: Path, zone: str | None, options: ReadOptions
 ) -> list[str]:
-    """Write a scenario for `files` to `out`, which must not exist. Returns its `assumed_lines`."""
+    """Write a scenario for `files` to `out`, which must not exist.
+
+    Returns its `assumed_lines`, and then any notes on its data.
+    """
     sorted_files = StarterFiles(files, zone, options)
     folder = out.resolve().parent
     writer = _ScenarioWriter(sorted_files, folder, options, zone_is_given=zone is not None)
@@ -59,17 +63,18 @@ def write_starter(
         raise InputError(
             f"cannot write {out}: {error.strerror}. Give another place with --out."
         ) from None
-    _warn_if_unloadable(out)
-    return assumed_lines(text)
+    return [*assumed_lines(text), *_notes_on(out)]
 
 
-def _warn_if_unloadable(scenario: Path) -> None:
+def _notes_on(scenario: Path) -> list[str]:
+    """The notes on a scenario's data. It warns if the scenario cannot be loaded."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            load_scenario(scenario)
+            return list(data_notes(load_scenario(scenario)))
     except InputError as error:
         warn(f"this scenario does not run as it stands. {error}")
+        return []
 
 
 class _ScenarioWriter:
@@ -102,6 +107,7 @@ class _ScenarioWriter:
             "",
             *self._pv_lines(),
             "",
+            *self._register_lines(),
             "[[battery]]",
             'chemistry = "lfp"',
             setting_line("capacity_kwh", 10, "`homewatt size` finds the best"),
@@ -201,7 +207,7 @@ class _ScenarioWriter:
             why = "a synthetic household, since no file holds a load"
             return [setting_line("annual_kwh", 4500, why)]
         lines = self._source_lines(load)
-        if self._files.pv and load.name == "import" and "export" in load.inspection.channels:
+        if self._files.is_pv_behind_meter:
             why = "the PV below is what this meter sees, so load = import - export + PV"
             lines.append(setting_line("pv_behind_meter", True, why))
         return lines
@@ -227,6 +233,15 @@ class _ScenarioWriter:
                 'model = "pvwatts8"',
             ]
         return ["# [pv]", '# weather = "your-town.epw"', "# peak_kw = 5", '# model = "pvwatts8"']
+
+    def _register_lines(self) -> list[str]:
+        """The `[registers]` table, where the scenario would not find them by itself."""
+        if not self._files.separate_registers:
+            return []
+        imported, exported = self._files.separate_registers
+        import_table = ["[registers.import_kw]", *self._source_lines(imported)]
+        export_table = ["[registers.export_kw]", *self._source_lines(exported)]
+        return [*import_table, "", *export_table, ""]
 
     def _currency_lines(self) -> list[str]:
         """The currency that a file shows, or else that of the time zone, or of this computer."""

@@ -3,20 +3,23 @@
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from homewatt.core.errors import InputError, suggest, warn
 from homewatt.core.field_types import NonNegative, Number, Positive
 from homewatt.core.settings import SettingError, Settings
+from homewatt.devices.profiles.behind_meter import BehindMeter, ToppedUpPv
 from homewatt.devices.profiles.flexible_load import FlexibleLoad
-from homewatt.devices.profiles.profile import BehindMeter, Combined, Constant, Measured, Profile
+from homewatt.devices.profiles.profile import Combined, Constant, Profile
 from homewatt.devices.profiles.pv import PvArray
 from homewatt.devices.profiles.synthetic_load import SyntheticLoad
+from homewatt.engine.registers import Registers
 from homewatt.readers.meaning.vocabulary import Role
 from homewatt.readers.records import ReadOptions
 from homewatt.readers.weather import EXAMPLE, read_weather
 from homewatt.scenarios.pvgis import Place, place_and_roof, weather_file
 from homewatt.scenarios.tables.navigation import under
+from homewatt.scenarios.tables.registers import FilePower, registers_beside, registers_given_as
 
 if TYPE_CHECKING:
     from homewatt.readers.data_file import DataFile
@@ -55,6 +58,15 @@ class LoadFile(PowerFile):
     """With true, the file is a solar home's meter, and the load becomes import - export + PV."""
 
 
+class RegisterFiles(Settings):
+    """A meter's import and export, where the files of `[load]` and `[pv]` do not hold them."""
+
+    import_kw: PowerFile
+    """The file with the import, as `{ file, column }`. It takes the keys of any data file."""
+    export_kw: PowerFile
+    """The same for the export."""
+
+
 class ScaledConstant(Settings):
     """The same power at all times."""
 
@@ -77,29 +89,58 @@ _PVS: dict[str, type[Settings]] = {
 }
 
 
+class HomePower(NamedTuple):
+    """A home's load and PV, and its meter's registers if they are known."""
+
+    load: Profile
+    pv: Profile | None
+    registers: Registers | None
+
+
 class Sources:
-    """Turns the `[load]` and `[pv]` tables into profiles, and opens each data file only once."""
+    """Turns the tables of load, PV and registers into profiles, and opens each file only once."""
 
     def __init__(self, folder: Path, zone: str) -> None:
         self._folder = folder
         self._zone = zone
         self._files: dict[tuple[object, ...], DataFile] = {}
         self._weather = cache(read_weather)
-        self._exports_as_pv = False  # whether a meter's export stands in for some array's output
+
+    def home(
+        self,
+        load: Mapping[str, Any],
+        pv: list[dict[str, Any]] | None,
+        registers: Mapping[str, Any] | None,
+    ) -> HomePower:
+        """Read the tables of these names. Without `registers`, they are sought in the others."""
+        with under("pv"):
+            arrays = self._arrays(pv or [])
+            pv_profile = None if pv is None else _summed(arrays)
+        with under("registers"):
+            stated = None if registers is None else self._registers(RegisterFiles(**registers))
+        with under("load"):
+            source = _choose(_LOADS, load)
+            if source == "annual_kwh":
+                return HomePower(SyntheticLoad(**load), pv_profile, stated)
+            if source == "constant_kw":
+                return HomePower(_constant(load), pv_profile, stated)
+            pv_files = [array for array in arrays if isinstance(array, FilePower)]
+            return self._home_from_file(LoadFile(**load), pv_profile, pv_files, stated)
 
     def pv(self, tables: list[dict[str, Any]]) -> Profile:
         """The summed output of the arrays, of which each table describes one."""
-        if not tables:
-            return Constant(constant_kw=0)
+        return _summed(self._arrays(tables))
+
+    def _arrays(self, tables: list[dict[str, Any]]) -> list[Profile | FilePower]:
         if len(tables) == 1:
-            return self._array(tables[0])
+            return [self._array(tables[0])]
         arrays = []
         for number, table in enumerate(tables, start=1):
             with under(str(number)):
                 arrays.append(self._array(table))
-        return Combined(parts=tuple(arrays))
+        return arrays
 
-    def _array(self, table: dict[str, Any]) -> Profile:
+    def _array(self, table: dict[str, Any]) -> Profile | FilePower:
         if table.keys() & Place.model_fields:
             return self._array_at_place(table)
         source = _choose(_PVS, table, Place)
@@ -112,8 +153,6 @@ class Sources:
         given = PvFile(**table)
         register = self.open(given).chosen(("pv", "export"), given)[0]
         is_export = register.role == "export"
-        if is_export:
-            self._exports_as_pv = True
         if given.peak_kw is not None:
             file_peak_kw = self._file_peak_kw(given, is_export)
             given = given.replace(scale=given.scale * given.peak_kw / file_peak_kw)
@@ -122,7 +161,7 @@ class Sources:
                 f"file_peak_kw has no effect on {given.file} without peak_kw. Give peak_kw to "
                 "rescale the file, or remove file_peak_kw."
             )
-        return self._measured(given, ("pv", "export"))
+        return self._power(given, ("pv", "export"))
 
     def _array_at_place(self, table: dict[str, Any]) -> PvArray:
         """An array given by latitude and longitude, whose weather comes from PVGIS."""
@@ -160,59 +199,63 @@ class Sources:
             )
         return peak_kw
 
-    def load(self, table: Mapping[str, Any], pv: Profile | None) -> Profile:
-        """The home's load. `pv` is what the method `pv` gave, or None if the home has no PV."""
-        source = _choose(_LOADS, table)
-        if source == "annual_kwh":
-            return SyntheticLoad(**table)
-        if source == "constant_kw":
-            return _constant(table)
-        return self._load_from_file(LoadFile(**table), pv)
+    def _registers(self, given: RegisterFiles) -> Registers:
+        with under("import_kw"):
+            imported = self._power(given.import_kw, ("import", "load"))
+        with under("export_kw"):
+            exported = self._power(given.export_kw, ("export", "pv"))
+        return Registers(import_kw=imported.profile, export_kw=exported.profile)
 
-    def _load_from_file(self, given: LoadFile, pv: Profile | None) -> Profile:
-        """A file's load or import. Behind a solar home's meter, load = import − export + PV."""
-        file = self.open(given)
-        load = self._measured(given, ("load", "import"))
-        is_two_way_meter = False
-        if "export" in file.roles:
-            is_two_way_meter = file.chosen(("load", "import"), given)[0].role == "import"
-
+    def _home_from_file(
+        self,
+        given: LoadFile,
+        pv: Profile | None,
+        pv_files: list[FilePower],
+        stated: Registers | None,
+    ) -> HomePower:
+        """The home whose `[load]` is a file's load or import."""
+        load = self._power(given, ("load", "import"))
+        exports = [array for array in pv_files if array.role == "export"]
         if given.pv_behind_meter:
-            if pv is None or not is_two_way_meter or self._exports_as_pv:
-                raise SettingError(
-                    ("pv_behind_meter",),
-                    "this needs a meter's import and export, and the PV's own output.",
-                )
-            exported = self._measured(given.replace(column=None), ("export",))
-            return BehindMeter(imported=load, exported=exported, pv=pv)
-        if not is_two_way_meter:
-            return load
-        if pv is None and not given.column:
-            warn(
-                f"{file.path} also holds export, which is left out. To count it, give [pv] the "
-                "same file."
-            )
-        if pv is not None and given.pv_behind_meter is None and not self._exports_as_pv:
+            return self._behind_meter(given, load, None if exports else pv, stated)
+        if exports:
+            return HomePower(load.profile, pv, stated or registers_given_as(load, exports))
+        if _is_two_way_meter(load):
+            _check_export_is_left_out(given, load, has_pv=pv is not None)
+        elif stated is None and (found := registers_beside(load, pv_files)):
+            balanced_load, registers = found
+            return HomePower(balanced_load, pv, registers)
+        return HomePower(load.profile, pv, stated)
+
+    def _behind_meter(
+        self, given: LoadFile, imported: FilePower, pv: Profile | None, stated: Registers | None
+    ) -> HomePower:
+        """The home whose load is import − export + PV. `pv` is the PV's own output."""
+        exported = stated.export_kw if stated else None
+        if _is_two_way_meter(imported):
+            column = imported.options_for("export").column
+            exported = self._power(given.replace(column=column), ("export",)).profile
+        if pv is None or exported is None:
             raise SettingError(
                 ("pv_behind_meter",),
-                "the meter shows export, so it has PV behind it. Set true if [pv] is that PV, or "
-                "else false.",
+                "this needs a meter's import and export, and the PV's own output.",
             )
-        return load
+        load = BehindMeter(imported=imported.profile, exported=exported, pv=pv)
+        arrays = pv.parts if isinstance(pv, Combined) else (pv,)
+        registers = stated or Registers(import_kw=load.imported, export_kw=exported)
+        return HomePower(load, ToppedUpPv(parts=arrays, meter=load), registers)
 
     def path(self, file: str) -> Path:
         """The path of a file that the scenario names."""
         return resolve_path(self._folder, file)
 
-    def _measured(self, given: PowerFile, roles: tuple[Role, ...]) -> Measured:
+    def _power(self, given: PowerFile, roles: tuple[Role, ...]) -> FilePower:
         """The power in a file, from the first of `roles` that it has."""
         file = self.open(given)
-        readings_kw = file.series(roles, given) * given.scale
+        readings_kw = file.series(roles, given)
+        role = file.chosen(roles, given)[0].role
         any_year = given.any_year or file.contents.typical_year
-        # The reader has already checked for outliers. This max_kw keeps the scaled values from
-        # being checked again.
-        max_kw = float(readings_kw.abs().max()) + 1
-        return Measured(readings_kw=readings_kw, max_kw=max_kw, any_year=any_year)
+        return FilePower(file, given, role, readings_kw, given.scale, any_year)
 
     def open(self, given: FileSource) -> "DataFile":
         """The data file. Tables that read a file's times in the same way share one."""
@@ -229,6 +272,32 @@ class Sources:
 def resolve_path(folder: Path, file: str) -> Path:
     """The path of `file`, from `folder` if it is relative. Backslashes and `~` are understood."""
     return folder / Path(file.replace("\\", "/")).expanduser()
+
+
+def _summed(arrays: list[Profile | FilePower]) -> Profile:
+    parts = [array.profile if isinstance(array, FilePower) else array for array in arrays]
+    if not parts:
+        return Constant(constant_kw=0)
+    return parts[0] if len(parts) == 1 else Combined(parts=tuple(parts))
+
+
+def _is_two_way_meter(load: FilePower) -> bool:
+    return load.role == "import" and "export" in load.file.roles
+
+
+def _check_export_is_left_out(given: LoadFile, load: FilePower, has_pv: bool) -> None:
+    """Make sure that the user means to take a solar home's import as its whole load."""
+    if not has_pv and not given.column:
+        warn(
+            f"{load.file.path} also holds export, which is left out. To count it, give [pv] the "
+            "same file."
+        )
+    if has_pv and given.pv_behind_meter is None:
+        raise SettingError(
+            ("pv_behind_meter",),
+            "the meter shows export, so it has PV behind it. Set true if [pv] is that PV, or "
+            "else false.",
+        )
 
 
 def _constant(table: Mapping[str, Any]) -> Constant:

@@ -195,7 +195,7 @@ def _correction_factor(scenario: Scenario, progress: NamedProgress | None) -> Se
 
 def _break_even(scenario: Scenario, progress: NamedProgress | None) -> list[Section]:
     no_battery = scenario.replace(batteries=())
-    bill_without_pv = run(no_battery.replace(pv=0), Idle()).summary.bill
+    bill_without_pv = run(no_battery.replace(pv=0, registers=None), Idle()).summary.bill
     pv_savings = bill_without_pv - run(no_battery, Idle()).summary.bill
     if pv_savings <= 0:
         text = "This home's PV saves nothing, so there is no break-even."

@@ -76,7 +76,7 @@ def _changed(value: Any, changes: _Changes) -> Any:
     if not changes:
         return value
     if isinstance(value, Combined):
-        return Combined(parts=_changed_list(value.parts, changes))
+        return value.replace(parts=_changed_list(value.parts, changes))
     if isinstance(value, Settings):
         _refuse_hidden_state(value)
         return type(value)(**_changed_arguments(type(value), arguments_of(value), changes))
