@@ -20,6 +20,7 @@ from homewatt.reports.sentences import (
     caveats,
     cost_explained,
     meaning_of,
+    notes_on_data,
     without_control,
 )
 from homewatt.studies.comparing import Comparison
@@ -238,6 +239,8 @@ def _print_caveats(results: dict[str, Result]) -> None:
     for name, result in results.items():
         for caveat in caveats(name, result):
             print(caveat)
+    for note in notes_on_data(results.values()):
+        print(textwrap.fill(note, 80))
 
 
 def _dates(result: Result) -> str:

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from homewatt.engine.results.result import Result
@@ -67,6 +68,11 @@ def _energy_totals(result: Result, flows: pd.DataFrame) -> Section:
             f" Self-sufficiency is the share of the home's use that its own {own} met, at once or "
             "from the battery."
         )
+    if _pv_is_export(result):
+        text += (
+            " The readings are the meter's, so these figures leave out the solar that the home "
+            "used at once."
+        )
     figures["home use"] = _kwh(flows.filter(like="_to_home").to_numpy().sum() * timeline.step_hours)
     if summary.pv_kwh:
         figures["solar made"] = _kwh(summary.pv_kwh)
@@ -75,6 +81,15 @@ def _energy_totals(result: Result, flows: pd.DataFrame) -> Section:
     figures["bought"] = _kwh(summary.import_kwh)
     figures["exported"] = _kwh(summary.export_kwh)
     return Section("Energy totals", text, figures=figures)
+
+
+def _pv_is_export(result: Result) -> bool:
+    """Whether the meter's export stands in for the PV's own output."""
+    scenario = result.scenario
+    if scenario.registers is None or not result.summary.pv_kwh:
+        return False
+    export_kw = scenario.registers.export_kw.power_kw(scenario.timeline)
+    return bool(np.allclose(result.ticks["pv_kw"], export_kw))
 
 
 def _energy_paths(result: Result, flows: pd.DataFrame) -> list[Section]:
@@ -122,7 +137,8 @@ def _monthly_bills(result: Result, before: Result | None) -> Section:
         bills = before.bills
         text = "Before is the home as it is today."
     else:
-        bills = scenario.inputs.rates.bill(left_alone(scenario).grid_kw)
+        baseline = left_alone(scenario)
+        bills = scenario.inputs.rates.bill(baseline.grid_kw, baseline.overlap_kw)
         text = f"Before is the same home {without_control(any_scheduled([result]))}."
     # A stored result does not hold a user's own devices, so its home cannot always be run again.
     if before or math.isclose(bills.to_numpy().sum(), summary.bill_without_battery, abs_tol=0.005):

@@ -20,7 +20,7 @@ from homewatt.studies.findings import Chart, Section
 _USUAL_LINES = 8  # a chart with more lines than this gets fewer points in each
 _MAX_HEAT_MAP_DAYS = 732
 _MAX_LISTED_TABLES = 20
-_HIDDEN_SETTINGS = ("version", "load", "pv", "sizing")
+_HIDDEN_SETTINGS = ("version", "load", "pv", "registers", "sizing")
 _POWER_LINES = {
     "grid_kw": "grid",
     "load_kw": "home",

@@ -16,6 +16,7 @@ from homewatt.reports.sentences import (
     caveats,
     cost_explained,
     meaning_of,
+    notes_on_data,
 )
 from homewatt.studies.comparing import Comparison
 from homewatt.studies.findings import Chart, Findings, Section
@@ -29,7 +30,7 @@ def run_findings(result: Result) -> Findings:
     name = result.summary.controller
     timeline = result.scenario.timeline
     title = f"The home under {name}, {timeline.start:%Y-%m-%d} to {timeline.end:%Y-%m-%d}"
-    sentences = [answer(result), *caveats(name, result)]
+    sentences = [answer(result), *caveats(name, result), *notes_on_data([result])]
     if name in CONTROLLER_MEANINGS:
         sentences.append(f"The controller, {name}, {meaning_of(result, name)}.")
     sections = _run_sections(result, _MAX_POINTS)
@@ -56,7 +57,8 @@ def runs_findings(
         for section in _run_sections(results[name], _MAX_POINTS // len(in_full)):
             sections.append(replace(section, title=f"{section.title}: {name}"))
     best = results[names[0]]
-    verdict = " ".join([f"{names[0]} saves most.", answer(best), *remarks])
+    notes = notes_on_data(results.values())
+    verdict = " ".join([f"{names[0]} saves most.", answer(best), *remarks, *notes])
     return Findings(f"{len(results)} runs compared", verdict, sections, bill_figures(best))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from homewatt.core.errors import listed
 from homewatt.engine.results.result import Result
 from homewatt.engine.results.summary import Summary
+from homewatt.scenarios.data_notes import data_notes
 from homewatt.studies.comparing import Comparison
 from homewatt.studies.findings import money
 from homewatt.tariffs.metering import RULES
@@ -152,6 +153,12 @@ def caveats(name: str, result: Result) -> Iterator[str]:
             f"{name} failed to plan {summary.failed_plans} time(s), "
             f"and fell back on self-consumption for {summary.fallback_ticks:,} ticks."
         )
+
+
+def notes_on_data(results: Iterable[Result]) -> list[str]:
+    """The notes on the data of these runs. One that several of them share is given once."""
+    notes = [note for result in results for note in data_notes(result.scenario)]
+    return list(dict.fromkeys(notes))
 
 
 def _cold_rooms(result: Result) -> Iterator[str]:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from homewatt.engine.sizing_settings import price_source
+from homewatt.scenarios.data_notes import data_notes
 from homewatt.studies.findings import Chart, Findings, Section
 from homewatt.studies.sizing.economics import BankDesign, Design, cost_of, design_row, volume_of
 from homewatt.studies.sizing.search import MIN_CAPACITY_KWH
@@ -59,7 +60,8 @@ def sizing_findings(result: SizingResult) -> Findings:
             _closed_loop_check(result, result.closed_loop),
             _assumptions(result),
         ]
-    return Findings("Which battery pays?", verdict(result), sections)
+    answer = " ".join([verdict(result), *data_notes(result.scenario)])
+    return Findings("Which battery pays?", answer, sections)
 
 
 def _design_table(designs: dict[str, Design]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from homewatt.engine.offers import Assumptions
 from homewatt.engine.results.result import Result
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.unused_settings import unused_in_advice, warn_of
+from homewatt.scenarios.data_notes import data_notes
 from homewatt.studies.advice.default_offers import default_offers, prices_for
 from homewatt.studies.advice.first_year import Case, FirstYear, first_year, home_with, years_covered
 from homewatt.studies.advice.options import BillsWithoutOffer, Option, appraise
@@ -101,13 +102,18 @@ def advise(
         for (name, offer), year in zip(choices, years, strict=True)
     ]
     best = _index_of_best(options)
+    result = _result_of(cases[best], years[best])
+    today = _result_of(cases[0], years[0])
+    verdict = verdict_on(options, options[best], scenario, years_covered(scenario), price_source)
+    # A home with no PV today has notes only once it buys some.
+    notes = list(data_notes(today.scenario)) or list(data_notes(result.scenario))
     return Advice(
         options=options,
         best=options[best],
         assumptions=assumptions,
-        result=_result_of(cases[best], years[best]),
-        today=_result_of(cases[0], years[0]),
-        verdict=verdict_on(options, options[best], scenario, years_covered(scenario), price_source),
+        result=result,
+        today=today,
+        verdict=" ".join([verdict, *notes]),
     )
 
 

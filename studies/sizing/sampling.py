@@ -34,7 +34,8 @@ def seasonal_figures(result: Result) -> Floats:
     season = np.where(high_season(scenario), 0, 1)  # by tick
     figures = np.zeros((SEASONS, FIGURES))
 
-    baseline_bills = scenario.inputs.rates.bill(left_alone(scenario).grid_kw)
+    baseline = left_alone(scenario)
+    baseline_bills = scenario.inputs.rates.bill(baseline.grid_kw, baseline.overlap_kw)
     monthly_saving = (baseline_bills - result.bills).sum(axis=1).to_numpy()
     month_season = season[timeline.month_starts]
     figures[:, SAVING] = np.bincount(month_season, monthly_saving, minlength=SEASONS)
