@@ -112,6 +112,11 @@ class Simulation:
         """One of the meter's readings in a tick that is over."""
         return float(self._home.instruments.meter.between(column, tick, tick + 1).item())
 
+    def overlap_kw(self, tick: int) -> float:
+        """What the meter counted as both import and export in a tick that is over."""
+        swings = self._home.swings
+        return float(swings.overlap_kw[tick]) if swings else 0.0
+
     def stores_so_far(self, tick: int) -> tuple[float, float]:
         """The cost of the stores' wear up to now, and the kWh that they have lacked."""
         return self._home.wear_cost(), self._home.stores_shortfall_kwh(tick)
