@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from numbers import Real
 
 from homewatt.core.errors import InputError, PluginError
@@ -58,6 +59,14 @@ class Stepper:
         return self._tick == self._ticks
 
     @property
+    def overlap_kw(self) -> float:
+        """The kW that the meter counted as both import and export in the last tick that ran.
+
+        It comes on top of the flow that `step` returned, and is 0 unless there are `registers`.
+        """
+        return self._simulation.overlap_kw(self._tick - 1) if self._tick else 0.0
+
+    @property
     def forecast(self) -> Forecast:
         """The forecasts from the coming tick on. Reading them never sways a hosted controller."""
         self._refuse_if_done()
@@ -72,12 +81,11 @@ class Stepper:
         answer = self._answer()
         if not isinstance(answer, Command):
             return Command(answer)
-        return Command(
+        return replace(
+            answer,
             battery_kw=copy(answer.battery_kw),
-            curtail_kw=answer.curtail_kw,
             device_kw=dict(answer.device_kw),
             ev_kw=copy(answer.ev_kw),
-            load_share=answer.load_share,
             notes=dict(answer.notes),
         )
 

@@ -16,6 +16,7 @@ from homewatt.engine.control.observation import Observation, Site
 from homewatt.engine.results.result import Result
 from homewatt.engine.scenario import Scenario
 from homewatt.gym.episodes import check_episode_days, draw_episode
+from homewatt.gym.rewards import energy_cost
 from homewatt.studies.stepping import Stepper
 from homewatt.tariffs.rates import Rates
 
@@ -58,6 +59,7 @@ class HomeEnv(gymnasium.Env[Vector, Vector]):
     _rates: Rates
     _encode: "_Encoder"
     _grid_kw: NDArray[np.float64]  # in each tick, and zero in those still to come
+    _overlap_kw: NDArray[np.float64]  # what the meter counted both ways, likewise
     _paid: float  # minus the rewards so far
     _month_ending_at: dict[int, int]  # each month's number, by its last tick
 
@@ -93,6 +95,7 @@ class HomeEnv(gymnasium.Env[Vector, Vector]):
         self._rates = episode.inputs.rates
         self._encode = _Encoder(self._stepper.site, self.power_kw, self.price_unit)
         self._grid_kw = np.zeros(episode.timeline.ticks)
+        self._overlap_kw = np.zeros(episode.timeline.ticks)
         self._paid = 0.0
         self._month_ending_at = {
             end - 1: month for month, end in enumerate(episode.timeline.month_ends.tolist())
@@ -106,12 +109,13 @@ class HomeEnv(gymnasium.Env[Vector, Vector]):
         obs = stepper.observation
         grid_kw = stepper.step(_battery_kw(action, self.power_kw))
         self._grid_kw[obs.tick] = grid_kw
-        # The tariff's own prices, since those in `obs` may include a price on carbon.
-        prices = self._rates.imports if grid_kw > 0 else self._rates.exports
-        cost = grid_kw * prices.price.item(obs.tick) * self._rates.timeline.step_hours
+        overlap_kw = stepper.overlap_kw
+        self._overlap_kw[obs.tick] = overlap_kw
+        # At the tariff's own prices, since those in `obs` may include a price on carbon.
+        cost = energy_cost(self._rates, obs.tick, grid_kw, overlap_kw)
         month = self._month_ending_at.get(obs.tick)
         if month is not None:  # a month's last tick pays what is left of the bills so far
-            monthly_bills = self._rates.bill(self._grid_kw).to_numpy()
+            monthly_bills = self._rates.bill(self._grid_kw, self._overlap_kw).to_numpy()
             cost = float(monthly_bills[: month + 1].sum()) - self._paid
         self._paid += cost
         return self._encode(stepper.observation), -cost, stepper.done, False, {}

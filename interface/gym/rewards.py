@@ -13,6 +13,16 @@ from homewatt.engine.carbon_pricing import with_carbon_in_prices
 from homewatt.engine.results.cost import shortfall_price
 from homewatt.engine.scenario import Scenario
 from homewatt.engine.simulator.simulation import Simulation
+from homewatt.tariffs.rates import Rates
+
+
+def energy_cost(rates: Rates, tick: int, grid_kw: float, overlap_kw: float) -> float:
+    """What a tick's import costs, less what its export earns. `overlap_kw` counts as both."""
+    import_kw = max(grid_kw, 0.0) + overlap_kw
+    export_kw = max(-grid_kw, 0.0) + overlap_kw
+    per_hour = import_kw * rates.imports.price.item(tick)
+    per_hour -= export_kw * rates.exports.price.item(tick)
+    return per_hour * rates.timeline.step_hours
 
 
 class RunningCost:
@@ -27,6 +37,7 @@ class RunningCost:
         timeline = self._rates.timeline
         self._day_ends = {tick - 1 for tick in timeline.day_starts.tolist()}
         self._grid_kw = np.zeros(timeline.ticks)  # zero in the ticks still to come
+        self._overlap_kw = np.zeros(timeline.ticks)  # what the meter counted both ways
         self._peaks_kw: dict[tuple[int, int], float] = {}  # by month and price period
         self._bill = 0.0  # at the home's meter
         self._other_flows_cost = 0.0  # carbon and unserved load, less PV that is sold apart
@@ -50,7 +61,9 @@ class RunningCost:
         rates = self._rates
         timeline = rates.timeline
         grid_kw = self._simulation.metered_kw("grid_kw", tick)
+        overlap_kw = self._simulation.overlap_kw(tick)
         self._grid_kw[tick] = grid_kw
+        self._overlap_kw[tick] = overlap_kw
         month = int(timeline.month_ends.searchsorted(tick, side="right"))
         key = (month, int(rates.terms.period[tick]))
         is_peak = grid_kw > self._peaks_kw.get(key, 0.0)
@@ -60,15 +73,15 @@ class RunningCost:
         # Working out the whole bill is too slow for every tick.
         if tick in self._day_ends or (is_peak and rates.terms.charges_peaks):
             prices = (rates.imports.price, rates.exports.price)
-            lines = rates.terms.bill(self._grid_kw, *prices, timeline)
+            lines = rates.terms.bill(self._grid_kw, *prices, timeline, overlap_kw=self._overlap_kw)
             self._bill = sum(float(amounts[: month + 1].sum()) for amounts in lines.values())
         else:
-            side = rates.imports if grid_kw > 0 else rates.exports
-            self._bill += grid_kw * side.price.item(tick) * timeline.step_hours
+            self._bill += energy_cost(rates, tick, grid_kw, overlap_kw)
 
     def _add_other_flows(self, tick: int) -> None:
         rates = self._rates
-        per_hour = max(self._grid_kw.item(tick), 0.0) * self._carbon_price.item(tick)
+        import_kw = max(self._grid_kw.item(tick), 0.0) + self._overlap_kw.item(tick)
+        per_hour = import_kw * self._carbon_price.item(tick)
         per_hour += self._simulation.metered_kw("unserved_kw", tick) * self._shortfall_price
         if rates.sold_pv_kw is not None:
             per_hour -= rates.sold_pv_kw.item(tick) * rates.exports.price.item(tick)

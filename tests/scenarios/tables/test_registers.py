@@ -68,10 +68,10 @@ def test_a_signed_column_has_both_registers_in_a_longer_tick(tmp_path):
 
 
 @pytest.mark.parametrize("step", [10, 60])
-@pytest.mark.parametrize("pv_kw", [0.2 * HOME.pv, 0 * HOME.pv - 0.005], ids=["small", "asleep"])
-def test_pv_that_falls_short_of_the_export_is_raised_to_it(tmp_path, pv_kw, step):
+@pytest.mark.parametrize("night_kw", [0.0, -0.005])
+def test_pv_that_falls_short_of_the_export_is_raised_to_it(tmp_path, night_kw, step):
     write_columns(tmp_path / "a.csv", HOME, METER)
-    write_columns(tmp_path / "b.csv", HOME.assign(pv=pv_kw.where(HOME.pv == 0, 0.2)), ["pv"])
+    write_columns(tmp_path / "b.csv", HOME.assign(pv=np.where(HOME.pv > 0, 0.2, night_kw)), ["pv"])
     tables = 'load = { file = "a.csv", pv_behind_meter = true }\npv = { file = "b.csv" }\n'
     scenario = home(tmp_path, tables, step_minutes=step)
     summary = idle(scenario)
