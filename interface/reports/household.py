@@ -118,6 +118,8 @@ def _energy_paths(result: Result, flows: pd.DataFrame) -> list[Section]:
     text = "Solar is counted as serving the home first, then the battery, and then export."
     if result.summary.ev_kwh:
         text += " The home includes the car's charging."
+    if result.summary.batteries and result.scenario.inputs.swings:
+        text += " What passes through the battery within one tick counts as going straight on."
     if "unused" in table:
         text += " Unused solar was held back by a limit or a price."
     amounts = {}

@@ -75,11 +75,11 @@ def test_export_alone_keeps_its_dates_and_gets_no_synthetic_load(write, tmp_path
     assert [idle(scenario)[key] for key in ("pv_kwh", "load_kwh", "ticks")] == [60, 0, 72]
 
 
-def test_an_export_that_cannot_be_used_is_announced(write, tmp_path):
+def test_import_export_and_pv_may_each_have_a_file(write, tmp_path):
     export = write("export.csv", csv(export_kwh=(SUN_KW - 1).clip(0)))
     pv = write("pv.csv", csv(pv_kwh=SUN_KW))
-    outcome, _ = initialised(write, tmp_path, csv(import_kwh=(1 - SUN_KW).clip(0)), export, pv)
-    assert "itself. Put the import and the export in one file" in " ".join(outcome.stderr.split())
+    _, scenario = initialised(write, tmp_path, csv(import_kwh=(1 - SUN_KW).clip(0)), export, pv)
+    assert [idle(scenario)[key] for key in ("pv_kwh", "load_kwh")] == [60, 72]
 
 
 def test_a_synthetic_load_is_announced(write, tmp_path):
