@@ -85,7 +85,7 @@ def _keep_what_is_measured(document: dict[str, Any], live: Live) -> None:
             warn(f"a live run leaves [{key}] out of its plans.")
     if "pv" in document and not live.pv:
         raise InputError("the home has [pv], but [live] names no sensor of its power. Set live.pv.")
-    for key in ("pv", "readings", "offer", "other_tariff", "advice"):
+    for key in ("pv", "registers", "readings", "offer", "other_tariff", "advice"):
         document.pop(key, None)
     forecast = as_table(document.get("forecast", {}), "forecast")
     document["forecast"] = {
