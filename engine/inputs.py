@@ -108,7 +108,7 @@ def build_inputs(scenario: "Scenario") -> Inputs:
         grid_up=grid_up,
         max_import_kw=read_only(max_import_kw),
         max_export_kw=read_only(max_export_kw),
-        swings=_swings(scenario, timeline),
+        swings=_swings(scenario, timeline) if pv_kw.any() else None,  # no PV, no export
         heat_pumps=heat_pumps,
         devices=(*built_in, *scenario.devices),
     )

@@ -125,6 +125,11 @@ def test_a_home_whose_pv_is_scaled_to_nothing_exports_nothing(tmp_path):
     assert summary.import_kwh == pytest.approx(HOME.load.sum() / 2)
 
 
+def test_a_home_whose_pv_is_taken_away_exports_nothing(tmp_path):
+    write_columns(tmp_path / "a.csv", HOME, METER)
+    assert idle(home(tmp_path, BOTH).replace(pv=0)).export_kwh == 0
+
+
 def test_a_further_array_comes_on_top_of_the_registers(tmp_path):
     write_columns(tmp_path / "a.csv", HOME, METER)
     scenario = home(tmp_path, BOTH, **{"pv.2.constant_kw": 0.1})
