@@ -61,7 +61,7 @@ class Inputs:
         import_room_kw = self.max_import_kw - grid_kw.clip(0)
         export_room_kw = self.max_export_kw + grid_kw.clip(max=0)
         room_kw = np.minimum(import_room_kw, export_room_kw).clip(0)
-        return np.minimum(self.swings.overlap_kw(grid_kw), room_kw)
+        return np.asarray(np.minimum(self.swings.overlap_kw(grid_kw), room_kw))
 
 
 def build_inputs(scenario: "Scenario") -> Inputs:

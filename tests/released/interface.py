@@ -130,7 +130,7 @@ def handed_and_returned():
     return inspector.found | {
         "ticks": list(result.ticks),
         "summary.batteries": list(dataclasses.asdict(result.summary.batteries[0])),
-        "battery state": [name for name in vars(state) if not name.startswith("_")],
+        "battery state": [name for name in dir(state) if not name.startswith("_")],
         "comparison table": list(hw.compare(HOMES["time of use"](), ["idle"]).table()),
         "bill columns": sorted(
             {name for make in HOMES.values() for name in hw.simulate(make()).bills}
