@@ -82,6 +82,8 @@ def every_plan_succeeds(runs):
 
 
 def the_best_plan_comes_true(runs):
+    if runs.scenario.inputs.swings:  # docs/inside-a-tick.md: it plans on the means
+        return
     best = runs.best
     cost = best.result.summary.cost
     # A millionth of the amount at stake covers rounding that a high shortfall price multiplies.
@@ -112,7 +114,7 @@ def no_controller_beats_the_best_plan(runs):
 
 def given_the_future_planners_cost_no_more(runs):
     """Than `self_consumption`. They are held to the same gap as the best plan."""
-    if runs.best.warns_of_peaks:
+    if runs.best.warns_of_peaks or not _sees_each_tick(runs):
         return
     left_alone = runs.result("self_consumption", given_future=True)
     plain = left_alone.summary
@@ -126,6 +128,8 @@ def given_the_future_planners_cost_no_more(runs):
 
 def given_the_future_planners_meet_the_same_needs(runs):
     """As `self_consumption` meets. Where not all can be met, they may lessen what lacks in all."""
+    if not _sees_each_tick(runs):
+        return
     plain = runs.result("self_consumption", given_future=True).summary
     for name in PLANNERS:
         summary = runs.result(name, given_future=True).summary
@@ -155,6 +159,11 @@ PROPERTIES = (
     the_bill_follows_from_the_ticks,
     energy_is_conserved,
 )
+
+
+def _sees_each_tick(runs):
+    """Whether perfect forecasts tell all. They show no swings, and do not replace old readings."""
+    return runs.scenario.readings == "present" and not runs.scenario.inputs.swings
 
 
 def _simulate(scenario, controller):

@@ -81,7 +81,7 @@ class LocalTier:
         self._now = np.zeros(1, TICK)  # reused at every tick
         self.steering = Steering(site) if interval_minutes(site) else None
         """None unless peaks are charged on the mean of several ticks."""
-        self._prober = Prober(site) if site.readings == "previous" and site.batteries else None
+        self._prober = Prober(site) if site.readings == "previous" else None
         self.saw_outage = False
         """Whether the grid has been down since the last call of `take_home`."""
         self.missed_start = False
@@ -206,6 +206,8 @@ class LocalTier:
         """The decision for the home's own stores."""
         if self._run_power_kw:
             self._follow_runs(table)
+        if self._prober and table["on_surplus"].any():
+            self._ask_for_any_surplus(obs, table)
         home_powers_kw = self._powers_kw.dot(self._stores.power_shares)
         decided = command(self._site, home_powers_kw.tolist(), curtail_kw)
         if self._site.has_swings:
@@ -214,12 +216,26 @@ class LocalTier:
             return self._as_policy(obs, table, decided, self._prober)
         return decided
 
+    def _ask_for_any_surplus(self, obs: Observation, table: Records) -> None:
+        """Ask each store that charges on surplus for what it would take of a large one.
+
+        Its charger holds it to the true surplus, which the readings do not show yet.
+        """
+        decided_kw = self._powers_kw.copy()
+        told = (self.stored_value, self.import_target_kw)
+        sunny = replace(obs, load_kw=0.0, pv_kw=float(table["max_charge_kw"].sum()))
+        self._solve(sunny, table, self._no_sums_kw)
+        is_raised = (table["on_surplus"] > 0) & (self._powers_kw > decided_kw) & (decided_kw >= 0)
+        self._powers_kw[:] = np.where(is_raised, self._powers_kw, decided_kw)
+        self.stored_value, self.import_target_kw = told
+
     def _as_policy(
         self, obs: Observation, table: Records, decided: Command, prober: Prober
     ) -> Command:
         """`decided`, with the batteries left to follow the true load."""
         battery_kw = float(self._powers_kw[self._is_battery].sum())
-        grid_kw = obs.load_kw - obs.pv_kw + float(self._powers_kw.sum())
+        # A store on surplus was asked for more than it will get, and adds no import.
+        grid_kw = obs.load_kw - obs.pv_kw + float(self._powers_kw[table["on_surplus"] == 0].sum())
         told = (self.stored_value, self.import_target_kw)
         batteries_alone = table.copy()
         for name in ("max_charge_kw", "max_discharge_kw"):

@@ -71,6 +71,14 @@ def test_a_bad_target_is_blamed_on_the_controller(fields):
         hw.simulate(home(), always(**fields))
 
 
+@pytest.mark.parametrize("planner", ["mpc", "stochastic"])
+def test_a_car_that_charges_on_surplus_gets_a_surplus_that_was_not_seen_coming(planner):
+    trip = hw.Trip(departure=TIMES[3], arrival=TIMES[3] + TIMES.freq, kwh=20)
+    car = hw.Vehicle(capacity_kwh=50, initial_soc=0.2, surplus_only=True, trips=[trip])
+    ticks = hw.simulate(home(batteries=(), vehicles=car), planner).ticks
+    assert ticks.ev_kw.tolist() == pytest.approx([0, 0, 1.5, 0])
+
+
 @pytest.fixture(scope="module")
 def spring():
     return hw.load_scenario(
