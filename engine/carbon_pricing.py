@@ -47,9 +47,18 @@ def _rates_with_carbon(rates: Rates, grams: TickPrices, price_per_gram: float) -
     price = rates.imports.price + price_per_gram * grams.price
     # The sum and one part would reveal the other part, so the sum appears with the later part.
     known_at = np.maximum(rates.imports.known_at, grams.known_at)
-    publication_ticks = np.union1d(known_at, rates.exports.known_at)
+    provisional = rates.imports.provisional
+    if provisional is None:
+        publication_ticks = np.union1d(known_at, rates.exports.known_at)
+    else:  # `known_at` would give the announced days away
+        publication_ticks = np.union1d(rates.shown_terms.publication_ticks, grams.known_at)
+        provisional = provisional._replace(
+            price=provisional.price + price_per_gram * grams.price[provisional.ticks],
+            known_at=np.maximum(provisional.known_at, grams.known_at[provisional.ticks]),
+        )
     return replace(
         rates,
-        imports=TickPrices(read_only(price), read_only(known_at)),
+        imports=TickPrices(read_only(price), read_only(known_at), provisional),
         terms=replace(rates.terms, publication_ticks=read_only(publication_ticks)),
+        shown_terms=replace(rates.shown_terms, publication_ticks=read_only(publication_ticks)),
     )

@@ -20,12 +20,10 @@ from homewatt.devices.vehicle_calendar import DISCHARGE_KEYS
 from homewatt.engine.offers import Offer
 from homewatt.engine.scenario import Scenario
 from homewatt.tariffs.metering import CARRIES_MONEY, NETTED
-from homewatt.tariffs.prices import PriceTable
 from homewatt.tariffs.tariff import Period, Tariff
 
 _Table = TypeVar("_Table", bound=Settings)
 
-_DAYS_PER_WEEK = 7
 # What the reader of URDB rates fills in, whether or not the rate needs it.
 _KEYS_FROM_URDB = ("ratchets", "demand_interval_minutes", "rollover_hours", "tiers_in_order")
 
@@ -183,6 +181,8 @@ def _reasons_in_charges(tariff: Tariff) -> Iterator[_Reason]:
     has_demand_price = any(table.demand_price_per_kw or table.demand_tiers for table in tables)
     if not (has_demand_price or any(tier.follows_demand for tier in tiers)):
         yield _Reason("ratchets", "without a demand charge", "Set demand_price_per_kw")
+        remedy = "Set demand_price_per_kw, or move it to capacity_steps"
+        yield _Reason("daily_peaks", "without a demand charge", remedy)
         if not tariff.capacity_steps:
             cause = "without a demand charge or capacity_steps"
             yield _Reason("demand_interval_minutes", cause, "Set demand_price_per_kw")
@@ -195,10 +195,7 @@ def _reasons_in_charges(tariff: Tariff) -> Iterator[_Reason]:
         cause = "where all hours have the same tiers"
         yield _Reason("tiers_in_order", cause, "Add a period with its own import_price")
 
-    prices = [price for table in tables for price in (table.import_price, table.export_price)]
-    has_weekend_prices = any(isinstance(price, PriceTable) and price.weekends for price in prices)
-    has_days = any(len(set(period.weekdays)) < _DAYS_PER_WEEK for period in tariff.periods)
-    if not (has_days or has_weekend_prices):
+    if not tariff.tells_days_apart:
         yield _Reason("holidays", "where Sundays cost the same as other days", "Give a period days")
 
 
@@ -208,7 +205,7 @@ def _reasons_in_metering(tariff: Tariff) -> Iterator[_Reason]:
     if tariff.metering not in CARRIES_MONEY:
         remedy = 'Choose a rule that carries money over, such as "net_billing"'
         yield _Reason("pays_credit", cause, remedy)
-    if tariff.metering not in (*CARRIES_MONEY, "net_metering_kwh"):
+    if tariff.metering not in (*CARRIES_MONEY, "net_metering_kwh", "yearly_netting"):
         remedy = 'Choose a rule that carries credit over, such as "net_billing"'
         yield _Reason("settlement_month", cause, remedy)
     if tariff.metering != "net_billing":
@@ -218,11 +215,16 @@ def _reasons_in_metering(tariff: Tariff) -> Iterator[_Reason]:
     yield from _reasons_in_export_price(tariff)
 
 
-def _reasons_in_period(tariff: Tariff) -> Iterator[_Reason]:
+def _reasons_in_period(period: Period, tariff: Tariff) -> Iterator[_Reason]:
+    if period.dates is None:
+        yield _Reason("announced_hours_ahead", "without dates", "Give the period dates")
     if tariff.metering == "net_metering_kwh":
         cause = f"{_under(tariff)}, where a surplus earns the tariff's own export_price"
-        yield _Reason("export_price", cause, 'Choose "net_metering_money"')
-    yield from _reasons_in_export_price(tariff)
+        for name in ("export_price", "export_add"):
+            yield _Reason(name, cause, 'Choose "net_metering_money"')
+    for reason in _reasons_in_export_price(tariff):
+        yield reason
+        yield reason._replace(name="export_add")
 
 
 def _reasons_in_export_price(tariff: Tariff) -> Iterator[_Reason]:
@@ -285,7 +287,7 @@ def _in_tariff(path: str, tariff: Tariff) -> Iterator[Unused]:
         return
     yield from _stated(path, tariff, reasons)
     for period_path, period in _numbered(f"{path}period", tariff.periods):
-        yield from _stated(period_path, period, _reasons_in_period(tariff))
+        yield from _stated(period_path, period, _reasons_in_period(period, tariff))
 
 
 def _is_urdb_rate(tariff: Tariff) -> bool:

@@ -6,6 +6,8 @@ Start with `tariff.py`, and then `rates.py`. A tariff passes through three forms
     Rates     its prices and charges on the ticks of a run   rates.py, build_charges.py, periods.py
     Terms     the part of that which a controller may see    terms.py
 
+`announcements.py` holds back the prices of days that are announced at short notice.
+
 A month's bill is its energy at each tick's price, plus the lines in `charges/`. `settlement.py`
 then carries credit over and applies minimum charges. docs/tariffs.md explains the rules.
 

@@ -1,14 +1,17 @@
 """Turning a tariff's settings into its charges, on the ticks of a run."""
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from homewatt.core.arrays import Floats, Ints, Mask, read_only
+from homewatt.core.errors import InputError
 from homewatt.core.timeline import Timeline
 from homewatt.tariffs.charges.basic_charges import (
     BaselineCharge,
+    ExportFeeCharge,
     FixedCharge,
     NonBypassableCharge,
     SlotCharge,
@@ -16,19 +19,32 @@ from homewatt.tariffs.charges.basic_charges import (
 )
 from homewatt.tariffs.charges.capacity_charge import CapacityCharge
 from homewatt.tariffs.charges.charge import Charge
+from homewatt.tariffs.charges.daily_cap import DailyCapCharge
 from homewatt.tariffs.charges.demand import Intervals, LookBack
+from homewatt.tariffs.charges.mean_of_peaks import MeanOfPeaksCharge
 from homewatt.tariffs.charges.netting import ENDS, NettingCharge
 from homewatt.tariffs.charges.peak_charges import DemandCharge
 from homewatt.tariffs.charges.tier_charge import TierCharge, TieredPrice
+from homewatt.tariffs.charges.yearly_netting import YearlyNettingCharge
 from homewatt.tariffs.metering import BY_PERIOD, NETTED
-from homewatt.tariffs.periods import shares_in_force, stated_export_prices
+from homewatt.tariffs.periods import (
+    period_names,
+    share_inside,
+    shares_in_force,
+    stated_export_prices,
+    tariff_prices,
+    with_periods,
+)
 from homewatt.tariffs.prices import tick_prices
 from homewatt.tariffs.rollover import rollover_by_hours, rollover_by_period
 from homewatt.tariffs.settlement import CARRIED
-from homewatt.tariffs.tariff import Period, Tariff
+from homewatt.tariffs.tariff import DIRECTIONS, Direction, Period, Tariff
 from homewatt.tariffs.tiers import DemandTier
 
 _NamedPeriods = list[tuple[str, Period]]
+
+# Differences of prices are rounded, so that those which are equal on paper are equal here.
+_PRICE_DECIMALS = 12
 
 
 class _DemandPrice(NamedTuple):
@@ -40,15 +56,24 @@ class _DemandPrice(NamedTuple):
 
 
 def build_charges(
-    tariff: Tariff, period_names: tuple[str, ...], timeline: Timeline
+    tariff: Tariff, timeline: Timeline, knows_prices: bool = True
 ) -> Iterator[Charge]:
-    """The tariff's charges, in the bill's order. `period_names` names each of its periods."""
-    named_periods = list(zip(period_names, tariff.periods, strict=True))
+    """The tariff's charges, in the bill's order.
+
+    Without `knows_prices`, they hold estimates of the prices that are published after the start.
+    """
+    named_periods = list(zip(period_names(tariff), tariff.periods, strict=True))
     yield from _energy_charges(tariff, named_periods, timeline)
+    for direction in DIRECTIONS:
+        yield from _cap_charges(tariff, named_periods, direction, timeline, knows_prices)
+    if tariff.metering == "yearly_netting":
+        yield _yearly_netting(tariff, timeline, knows_prices)
     if tariff.baseline_credit:
         yield BaselineCharge(tariff.baseline_credit, net=tariff.metering in NETTED)
     if tariff.non_bypassable_price:
         yield NonBypassableCharge(tariff.non_bypassable_price)
+    if tariff.export_fee_per_kwh:
+        yield ExportFeeCharge(tariff.export_fee_per_kwh)
     yield from _demand_charges(tariff, named_periods, timeline)
     if tariff.capacity_steps:
         intervals = Intervals(tariff.demand_interval_minutes)
@@ -97,6 +122,10 @@ def _demand_charge(
         return read_only(intervals.mean(share_outside, timeline) < 1)
 
     applies = ticks_touching(periods)
+    if tariff.daily_peaks > 1:
+        return MeanOfPeaksCharge(
+            price.name, price.price_per_kw, applies, price.tiers, intervals, days=tariff.daily_peaks
+        )
     look_back = None
     if tariff.ratchets:
         months = timeline.month[timeline.month_starts]
@@ -194,3 +223,75 @@ def _netting_in_money(tariff: Tariff, tiers: TierCharge, timeline: Timeline) -> 
     paid_price = np.column_stack(by_period)
     rolls_to = np.full(paid_price.shape, ENDS)
     return NettingCharge(tiers, rolls_to, paid_price, lapses=False, name="surplus at export price")
+
+
+def _prices(tariff: Tariff, direction: Direction, timeline: Timeline, knows_prices: bool) -> Floats:
+    """Each tick's price. Without `knows_prices`, those not known at the start are estimates."""
+    prices = tariff_prices(tariff, direction, timeline)
+    return prices.price if knows_prices else prices.as_known_at_start()
+
+
+def _yearly_netting(tariff: Tariff, timeline: Timeline, knows_prices: bool) -> YearlyNettingCharge:
+    not_netted = tariff.replace(metering="instant")
+    import_price = _prices(not_netted, "import_price", timeline, knows_prices)
+    export_price = _prices(not_netted, "export_price", timeline, knows_prices)
+    spread = read_only((import_price - export_price).round(_PRICE_DECIMALS))
+    settles = settling_months(tariff, timeline)
+    return YearlyNettingCharge(spread, year=settles.cumsum() - settles)
+
+
+def _cap_charges(
+    tariff: Tariff,
+    named_periods: _NamedPeriods,
+    direction: Direction,
+    timeline: Timeline,
+    knows_prices: bool,
+) -> Iterator[DailyCapCharge]:
+    """A charge for each period that has a daily cap on this direction's kWh."""
+    flow = direction.removesuffix("_price")
+    _refuse_overlapping_caps(tariff, named_periods, direction, timeline)
+    for number, (name, period) in enumerate(named_periods):
+        cap_kwh = period.cap_kwh(direction)
+        if cap_kwh is None:
+            continue
+        share = share_inside(period, tariff.holidays, timeline)
+        rise = -period.add(direction) * share
+        if getattr(period, direction) is not None:
+            later = [one for one in tariff.periods[number:] if getattr(one, direction) is not None]
+            price_share = shares_in_force(later, tariff.holidays, timeline)[1]
+            if not period.add(direction):  # under a later period's price, it counts nothing
+                share = price_share
+            earlier = tariff.periods[:number]
+            price_only = period.model_copy(update={"import_add": 0.0, "export_add": 0.0})
+            without = with_periods(tariff, [*earlier, *tariff.periods[number + 1 :]])
+            within = with_periods(tariff, [*earlier, price_only, *tariff.periods[number + 1 :]])
+            price_without = _prices(without, direction, timeline, knows_prices)
+            price_within = _prices(within, direction, timeline, knows_prices)
+            rise = rise + (price_without - price_within) * (price_share > 0)
+        rise_per_kwh = np.divide(rise, share, out=np.zeros(timeline.ticks), where=share > 0)
+        extra_price = rise_per_kwh if flow == "import" else -rise_per_kwh
+        yield DailyCapCharge(
+            f"{flow} beyond cap ({name})",
+            cap_kwh,
+            share,
+            read_only(extra_price.round(_PRICE_DECIMALS)),
+            on_export=flow == "export",
+        )
+
+
+def _refuse_overlapping_caps(
+    tariff: Tariff, named_periods: _NamedPeriods, direction: Direction, timeline: Timeline
+) -> None:
+    """Beyond one cap, the other period's price would hold, without its own cap counting the kWh."""
+    shares = [
+        (name, share_inside(period, tariff.holidays, timeline))
+        for name, period in named_periods
+        if period.cap_kwh(direction) and getattr(period, direction) is not None
+    ]
+    for (name, share), (other, other_share) in combinations(shares, 2):
+        if (share + other_share > 1 + 1e-9).any():
+            add = direction.replace("price", "add")
+            raise InputError(
+                f"the periods {name!r} and {other!r} overlap, and each caps an {direction}. Give "
+                f"them separate hours, or state one or both with {add}."
+            )

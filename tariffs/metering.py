@@ -9,6 +9,7 @@ Metering = Literal[
     "net_metering_kwh",
     "net_metering_money",
     "buy_all_sell_all",
+    "yearly_netting",
 ]
 
 RULES: dict[str, str] = {
@@ -25,13 +26,16 @@ RULES: dict[str, str] = {
         "buy all, sell all: the PV is sold on a meter of its own, and the home buys all that it "
         "uses"
     ),
+    "yearly_netting": (
+        "yearly netting: it offsets the year's import, and a surplus earns the export price"
+    ),
 }
 """Each rule in words, to follow "Export is billed by"."""
 
 BY_PERIOD = ("net_metering_kwh", "net_metering_money")
 """The rules that net each period's kWh over a month."""
 
-NETTED = ("net_metering", *BY_PERIOD)
+NETTED = ("net_metering", *BY_PERIOD, "yearly_netting")
 """The rules under which the meter runs backwards."""
 
 CARRIES_MONEY = ("net_billing", "net_metering", "net_metering_money")

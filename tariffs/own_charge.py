@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from homewatt.core.arrays import Floats, Mask, read_only
 from homewatt.core.timeline import MINUTES_PER_DAY, Timeline
+from homewatt.tariffs.charges.charge import Overlap, exported_kw, imported_kw
 from homewatt.tariffs.charges.demand import Intervals
 
 
@@ -22,25 +23,31 @@ class BillingMonth:
     """The grid's flow in each tick, in kW. Import is positive."""
     earlier: tuple["BillingMonth", ...] = field(default=(), repr=False)
     """The run's earlier months, oldest first."""
+    overlap_kw: Floats | float = field(default=0.0, repr=False)
+    """The kW that the meter counted as both import and export in each tick, beyond `grid_kw`."""
 
     @property
     def import_kw(self) -> Floats:
-        """The import in each tick, in kW. It is zero while the home exports."""
-        return np.maximum(self.grid_kw, 0.0)
+        """The meter's import register in each tick, in kW. A tick may have export too."""
+        return imported_kw(self.grid_kw, self.overlap_kw)
 
     @property
     def export_kw(self) -> Floats:
-        """The export in each tick, in kW. It is zero while the home imports."""
-        return np.maximum(-self.grid_kw, 0.0)
+        """The meter's export register in each tick, in kW, as a number of zero or more."""
+        return exported_kw(self.grid_kw, self.overlap_kw)
 
 
-def billing_months(grid_kw: Floats, timeline: Timeline) -> list[BillingMonth]:
+def billing_months(
+    grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0
+) -> list[BillingMonth]:
     """Cut a run into its months. Each has its own copy of the flow, which cannot be changed."""
     months: list[BillingMonth] = []
+    each_overlap_kw = np.broadcast_to(overlap_kw, timeline.ticks)
     for first, end in zip(timeline.month_starts, timeline.month_ends, strict=True):
         its_timeline = replace(timeline, start=timeline.times[first], ticks=int(end - first))
         its_kw = read_only(np.array(grid_kw[first:end], dtype=float))
-        months.append(BillingMonth(its_timeline, its_kw, tuple(months)))
+        its_overlap_kw = read_only(np.array(each_overlap_kw[first:end], dtype=float))
+        months.append(BillingMonth(its_timeline, its_kw, tuple(months), its_overlap_kw))
     return months
 
 
@@ -81,8 +88,9 @@ class EnergyPrice:
             raise ValueError("per_kwh changes, so it is unclear which kWh are free. Give a number.")
         return replace(self, per_kwh=per_kwh, where=_mask(self.where, timeline))
 
-    def _monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
-        flow_kw = grid_kw if self.flow == "import" else -grid_kw
+    def _monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
+        register = imported_kw if self.flow == "import" else exported_kw
+        flow_kw = register(grid_kw, overlap_kw)
         priced_kw = np.maximum(flow_kw - self.above_kw, 0.0) * np.asarray(self.where)
         per_kwh = np.asarray(self.per_kwh, dtype=float)
         cost = np.add.reduceat(priced_kw * per_kwh, timeline.month_starts) * timeline.step_hours
@@ -122,8 +130,9 @@ class PeakPrice:
             raise ValueError("interval_minutes does not divide a day. Give one such as 15 or 60.")
         return replace(self, where=_mask(self.where, timeline))
 
-    def _monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
-        demand_kw = Intervals(self.interval_minutes).demand_kw(grid_kw, timeline)
+    def _monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
+        import_kw = imported_kw(grid_kw, overlap_kw)
+        demand_kw = Intervals(self.interval_minutes).demand_kw(import_kw, timeline)
         starts = timeline.month_starts if self.each == "month" else timeline.day_starts
         peaks_kw = np.maximum.reduceat(demand_kw * np.asarray(self.where), starts)
         costs = self.per_kw * np.maximum(peaks_kw - self.above_kw, 0.0)
@@ -154,7 +163,8 @@ class Charge:
         """What the home pays for one month, in the tariff's currency. By default its `prices`."""
         timeline = month.timeline
         prices = [price._checked(timeline) for price in self.prices(timeline)]
-        return float(sum(price._monthly(month.grid_kw, timeline).sum() for price in prices))
+        amounts = [price._monthly(month.grid_kw, timeline, month.overlap_kw) for price in prices]
+        return float(sum(amount.sum() for amount in amounts))
 
 
 def name_of(charge: Charge) -> str:

@@ -17,6 +17,7 @@ from homewatt.core.arrays import Floats
 from homewatt.core.errors import PluginError, warn
 from homewatt.core.timeline import Timeline
 from homewatt.tariffs.charges.charge import Charge as PlannedCharge
+from homewatt.tariffs.charges.charge import Overlap
 from homewatt.tariffs.charges.own_prices import KnownAmounts, as_charge
 from homewatt.tariffs.own_charge import (
     Charge,
@@ -41,21 +42,21 @@ class OwnLine:
     planned: tuple[PlannedCharge, ...]  # what controllers are shown of it
     is_seen: bool  # whether `planned` is all that it bills
 
-    def monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
+    def monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
         """What it bills in each month, given the grid's flow in every tick of the run."""
         if not defines(self.charge, "bill"):
-            return self.as_planned(grid_kw, timeline)
+            return self.as_planned(grid_kw, timeline, overlap_kw)
         charge = deepcopy(self.charge)  # so that no bill leaves a trace in the next
         amounts = []
-        for month in billing_months(grid_kw, timeline):
+        for month in billing_months(grid_kw, timeline, overlap_kw):
             with _blamed(self.name, f"in the month from {month.timeline.start:%Y-%m-%d}"):
                 amounts.append(_as_amount(charge.bill(month)))
         return np.array(amounts)
 
-    def as_planned(self, grid_kw: Floats, timeline: Timeline) -> Floats:
+    def as_planned(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
         """What planners take `monthly` to be."""
         nothing = np.zeros(len(timeline.month_starts))
-        return sum((part.monthly(grid_kw, timeline) for part in self.planned), nothing)
+        return sum((part.monthly(grid_kw, timeline, overlap_kw) for part in self.planned), nothing)
 
 
 def own_line(charge: Charge, timeline: Timeline) -> OwnLine:

@@ -31,7 +31,7 @@ TAKEN_NAMES = frozenset(
         "total",
     }
 )
-_TAKEN_BEGINNINGS = ("demand (", "rising price (")
+_TAKEN_BEGINNINGS = ("demand (", "rising price (", "import beyond cap (", "export beyond cap (")
 
 
 def checked_charges(given: object) -> tuple[Charge, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 from homewatt.core.errors import warn
 from homewatt.core.timeline import Timeline
 from homewatt.tariffs.prices import PriceSeries, PriceTable
+from homewatt.tariffs.public_holidays import warn_of_regional_holidays
 from homewatt.tariffs.tariff import Period, Tariff
 
 # Well above any usual price of a kWh, and below most prices written in hundredths. A currency that
@@ -16,10 +17,21 @@ _MAX_PRICE_PER_KWH = {
     **dict.fromkeys(("PLN", "RON", "BRL", "ILS", "MYR", "AED", "SAR", "CNY"), 10.0),
     **dict.fromkeys(("DKK", "NOK", "SEK", "HKD", "ZAR"), 25.0),
 }
+_PRICE_KEYS = (
+    "import_price",
+    "export_price",
+    "import_add",
+    "export_add",
+    "price_above",
+    "non_bypassable_price",
+    "export_fee_per_kwh",
+)
 
 
 def warn_if_implausible(tariff: Tariff, timeline: Timeline, charges_peaks: bool) -> None:
-    """Warn of a price in the wrong unit, and of a demand interval that the ticks cannot show."""
+    """Warn of a price in the wrong unit, of missing holidays, and of ticks too long for demand."""
+    if tariff.holidays and tariff.tells_days_apart:
+        warn_of_regional_holidays(tariff.holidays, timeline)
     max_price = _MAX_PRICE_PER_KWH.get(tariff.currency.strip().upper(), np.inf)
     for key, price in _usual_prices(tariff):
         if price > max_price:
@@ -46,7 +58,7 @@ def _usual_prices(tariff: Tariff) -> Iterator[tuple[str, float]]:
     tables: dict[str, Tariff | Period] = {"": tariff}
     tables |= {f"period.{number}.": period for number, period in enumerate(tariff.periods, start=1)}
     for path, table in tables.items():
-        for key in ("import_price", "export_price", "price_above", "non_bypassable_price"):
+        for key in _PRICE_KEYS:
             price = getattr(table, key, None)
             if isinstance(price, PriceSeries):
                 yield path + key, float(price.prices.median())

@@ -98,11 +98,25 @@ Price = Annotated[Converted[_Kept, _Given], PlainValidator(_as_price)]
 OptionalPrice = Annotated[Converted[_Kept | None, _Given | None], optional(_as_price)]
 
 
+class Provisional(NamedTuple):
+    """Prices that are published for some `ticks`, and that an announcement later replaces."""
+
+    ticks: Ints  # a tick may come several times, in the order of publication
+    price: Floats
+    known_at: Ints
+
+
 class TickPrices(NamedTuple):
     """Each tick's price, and the tick at which it becomes known."""
 
     price: Floats
     known_at: Ints
+    provisional: Provisional | None = None  # None if the tariff announces no days
+
+    def as_known_at_start(self) -> Floats:
+        """The prices, with the mean of those known at the start in place of all others."""
+        is_known = self.known_at == 0
+        return np.where(is_known, self.price, self.price[is_known].mean())
 
 
 def tick_prices(

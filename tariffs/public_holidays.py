@@ -1,5 +1,6 @@
 """Public holidays, which a tariff bills as Sundays."""
 
+from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache
@@ -9,11 +10,13 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from homewatt.core.arrays import Ints
-from homewatt.core.errors import InputError, suggest
+from homewatt.core.errors import InputError, suggest, warn
 from homewatt.core.field_types import Converted
 from homewatt.core.timeline import Timeline
 
+_SATURDAY = 5
 _SUNDAY = 6
+_REGIONS_NAMED = 10  # in a warning
 _EXAMPLE = 'Write a country as in "US", a region as in "DE-BY", or dates as in [2025-12-25].'
 
 
@@ -75,7 +78,43 @@ def billed_weekday(entries: tuple[str, ...], timeline: Timeline) -> Ints:
     return np.where(np.isin(timeline.date, dates), _SUNDAY, timeline.weekday)
 
 
-@lru_cache
+def warn_of_regional_holidays(entries: tuple[str, ...], timeline: Timeline) -> None:
+    """Warn of each country whose own list lacks a weekday that most of its regions keep.
+
+    It looks at the whole of the run's years. A day that another entry supplies is not lacking.
+    """
+    years = range(timeline.start.year, timeline.end.year + 1)
+    kept = {day for entry in entries for day in _dates(entry, years)}
+    for country in filter(str.isalpha, entries):
+        if any(entry.startswith(f"{country}-") for entry in entries):
+            continue  # the choice has been made
+        regions = _regions(country)
+        counts = Counter(day for region in regions for day in _dates(region, years))
+        usual = [day for day, count in counts.items() if count > len(regions) / 2]
+        last_year = timeline.times[-1].year  # `end` may be the next year's first moment
+        lacking = [
+            day
+            for day in sorted(usual)
+            if day not in kept and day.weekday() < _SATURDAY and day.year <= last_year
+        ]
+        if lacking:
+            named = ", ".join(f'"{region}"' for region in regions[:_REGIONS_NAMED])
+            more = " and others" if len(regions) > _REGIONS_NAMED else ""
+            warn(
+                f'holidays = "{country}" has only the days that the whole country keeps. It lacks '
+                f"{len(lacking)} that most of its regions keep, the first on {lacking[0]}. Choose "
+                f"a region ({named}{more}), or list your tariff's days as dates."
+            )
+
+
+def _regions(country: str) -> list[str]:
+    """A country's regions, each as in "DE-BY"."""
+    import holidays
+
+    return [f"{country}-{region}" for region in holidays.country_holidays(country).subdivisions]
+
+
+@lru_cache(maxsize=1024)
 def _dates(entry: str, years: range) -> tuple[date, ...]:
     """The days that an entry stands for: one date, or a place's holidays in `years`."""
     if entry[0].isdigit():

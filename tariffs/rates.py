@@ -8,14 +8,15 @@ import pandas as pd
 from homewatt.core.arrays import Floats, read_only
 from homewatt.core.errors import InputError
 from homewatt.core.timeline import Timeline
+from homewatt.tariffs.announcements import published_prices, without_announced
 from homewatt.tariffs.build_charges import build_charges, settling_months
-from homewatt.tariffs.charges.basic_charges import days_covered, monthly_kwh
+from homewatt.tariffs.charges.basic_charges import EXPORT_FEE, days_covered, monthly_kwh
 from homewatt.tariffs.charges.charge import Charge
 from homewatt.tariffs.charges.demand import Intervals
 from homewatt.tariffs.metering import CARRIES_MONEY
 from homewatt.tariffs.own_charge import PeakPrice
 from homewatt.tariffs.own_lines import OwnLine, own_line
-from homewatt.tariffs.periods import stated_export_prices, tariff_prices, tick_periods
+from homewatt.tariffs.periods import named_periods, stated_export_prices, tariff_prices
 from homewatt.tariffs.plausibility import warn_if_implausible
 from homewatt.tariffs.prices import TickPrices
 from homewatt.tariffs.settlement import CarryOver, Minimum
@@ -30,17 +31,20 @@ class Rates:
     timeline: Timeline  # its months begin on the tariff's billing day
     imports: TickPrices
     exports: TickPrices
-    terms: Terms
+    terms: Terms  # as billed, so they may hold prices and days that are not yet published
+    shown_terms: Terms  # as a controller may know them from the start
     # Under "buy_all_sell_all": the PV, which is sold on a meter of its own.
     sold_pv_kw: Floats | None = None
     own_lines: tuple[OwnLine, ...] = ()  # the user's charges; `terms` has only their prices
+    export_fee_per_kwh: float = 0.0  # on that PV; `terms` has the fee on the home's own export
 
     @property
     def sold_pv_income(self) -> float:
         """What PV on a meter of its own earns in all."""
         if self.sold_pv_kw is None:
             return 0.0
-        return float(self.sold_pv_kw @ self.exports.price) * self.timeline.step_hours
+        net_price = self.exports.price - self.export_fee_per_kwh
+        return float(self.sold_pv_kw @ net_price) * self.timeline.step_hours
 
     def bill(self, grid_kw: Floats, overlap_kw: Floats | None = None) -> pd.DataFrame:
         """A row for each month and a column for each charge. Export earns, so it is negative.
@@ -48,11 +52,15 @@ class Rates:
         `overlap_kw` is what the meter counted as both import and export, beyond `grid_kw`.
         """
         timeline = self.timeline
-        own = {line.name: line.monthly(grid_kw, timeline) for line in self.own_lines}
+        both_ways_kw = 0.0 if overlap_kw is None else overlap_kw
+        own = {line.name: line.monthly(grid_kw, timeline, both_ways_kw) for line in self.own_lines}
         prices = (self.imports.price, self.exports.price)
         columns = self.terms.bill(grid_kw, *prices, timeline, own, overlap_kw)
         if self.sold_pv_kw is not None:
             columns["PV sold"] = 0.0 - monthly_kwh(self.sold_pv_kw * self.exports.price, timeline)
+            if self.export_fee_per_kwh:
+                fee = self.export_fee_per_kwh * monthly_kwh(self.sold_pv_kw, timeline)
+                columns[EXPORT_FEE] = columns[EXPORT_FEE] + fee
         months = timeline.month[timeline.month_starts].astype("datetime64[M]").astype(str)
         return pd.DataFrame(columns, index=pd.Index(months, name="month"))
 
@@ -65,32 +73,51 @@ def build_rates(tariff: Tariff, timeline: Timeline, pv_kw: Floats | None = None)
     """
     if tariff.billing_day != timeline.billing_day:
         timeline = replace(timeline, billing_day=tariff.billing_day)
-    imports = tariff_prices(tariff, "import_price", timeline)
-    exports = tariff_prices(tariff, "export_price", timeline)
-    names = tuple(period.name or f"period {i}" for i, period in enumerate(tariff.periods, start=1))
-    built_in = tuple(build_charges(tariff, names, timeline))
+    imports = published_prices(tariff, "import_price", timeline)
+    exports = published_prices(tariff, "export_price", timeline)
+    names, period = named_periods(tariff, timeline)
+    built_in = tuple(build_charges(tariff, timeline))
     own_lines = tuple(own_line(charge, timeline) for charge in tariff.charges)
     own_prices = [part for line in own_lines for part in line.planned]
     terms = Terms(
         currency=tariff.currency,
-        period_names=("base", *names),
-        period=tick_periods(tariff, timeline),
+        period_names=names,
+        period=period,
         charges=(*built_in, *own_prices),
         publication_ticks=read_only(np.union1d(imports.known_at, exports.known_at)),
         carry_over=_carry_over(tariff, imports.price, timeline),
         minimum=_minimum(tariff, timeline),
         demand_intervals=_demand_intervals(tariff, built_in, own_lines),
         unseen_charges=tuple(line.name for line in own_lines if not line.is_seen),
+        announces_prices=imports.provisional is not None,
     )
+    shown_terms = _as_shown(terms, tariff, own_prices, timeline)
     warn_if_implausible(tariff, timeline, any(charge.on_peaks for charge in built_in))
     if tariff.metering != "buy_all_sell_all":
-        return Rates(timeline, imports, exports, terms, own_lines=own_lines)
+        return Rates(timeline, imports, exports, terms, shown_terms, own_lines=own_lines)
     if pv_kw is None:
         raise InputError(
             'metering = "buy_all_sell_all" bills the PV apart from the home. Pass pv_kw.'
         )
     sold_pv_kw = read_only(pv_kw[-timeline.ticks :].clip(0))
-    return Rates(timeline, imports, exports, terms, sold_pv_kw, own_lines)
+    fee = tariff.export_fee_per_kwh
+    return Rates(timeline, imports, exports, terms, shown_terms, sold_pv_kw, own_lines, fee)
+
+
+def _as_shown(terms: Terms, tariff: Tariff, own_prices: list[Charge], timeline: Timeline) -> Terms:
+    """The terms without announced days, and with estimates in place of unpublished prices."""
+    holds_prices = any(charge.holds_prices for charge in terms.charges)
+    if not (terms.announces_prices or holds_prices):
+        return terms
+    usual = without_announced(tariff)
+    imports = tariff_prices(usual, "import_price", timeline)
+    exports = tariff_prices(usual, "export_price", timeline)
+    return replace(
+        terms,
+        charges=(*build_charges(usual, timeline, knows_prices=False), *own_prices),
+        publication_ticks=read_only(np.union1d(imports.known_at, exports.known_at)),
+        carry_over=_carry_over(usual, imports.price, timeline),
+    )
 
 
 def _demand_intervals(

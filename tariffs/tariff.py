@@ -1,27 +1,58 @@
 """A tariff as its user states it."""
 
 from collections.abc import Sequence
+from datetime import date
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from homewatt.core.arrays import Floats
+from homewatt.core.arrays import Floats, Ints, Mask
 from homewatt.core.errors import InputError
-from homewatt.core.field_types import NonNegative, Number, OneOrMore, Positive, Several, default
+from homewatt.core.field_types import (
+    Converted,
+    NonNegative,
+    Number,
+    OneOrMore,
+    Positive,
+    Several,
+    as_list,
+    default,
+)
 from homewatt.core.schedule import Schedule
 from homewatt.core.settings import Settings
-from homewatt.core.timeline import MINUTES_PER_DAY
-from homewatt.tariffs.metering import BY_PERIOD, Metering
-from homewatt.tariffs.own_charge import Charge
+from homewatt.core.timeline import MINUTES_PER_DAY, Timeline
+from homewatt.tariffs.metering import BY_PERIOD, NETTED, Metering
+from homewatt.tariffs.own_charge import Charge, name_of
 from homewatt.tariffs.own_settings import checked_charges, for_share_of_month
-from homewatt.tariffs.prices import OptionalPrice, Price, PriceSeries
+from homewatt.tariffs.prices import OptionalPrice, Price, PriceSeries, PriceTable
 from homewatt.tariffs.public_holidays import Holidays
 from homewatt.tariffs.tiers import BaselineCredit, DemandTier, Ratchet, Tier
 
 # A plan that holds a step's limit exactly must not pass it by rounding.
 _STEP_TOLERANCE_KW = 1e-6
+_DAYS_PER_WEEK = 7
+
+Direction = Literal["import_price", "export_price"]
+DIRECTIONS: tuple[Direction, ...] = ("import_price", "export_price")
+
+
+def _as_date(value: object) -> str:
+    """A day as "2025-07-14"."""
+    if isinstance(value, date):
+        return f"{value:%Y-%m-%d}"
+    try:
+        return date.fromisoformat(str(value)).isoformat()
+    except ValueError:
+        raise InputError(f"{value!r:.60} is not a date. Write it as in 2025-07-14.") from None
+
+
+_Day = str | date
+_Dates = Annotated[
+    Converted[tuple[str, ...] | None, _Day | Sequence[_Day] | None],
+    BeforeValidator(lambda given: None if given is None else tuple(map(_as_date, as_list(given)))),
+]
 
 
 def _rises_strictly(values: Sequence[float]) -> bool:
@@ -137,11 +168,81 @@ class Period(Schedule, _Tiered):
     exponent: Number | None = None
     """A tick's cost grows as this power of the import. The mean price is `import_price` at
     `above_kw` (1)."""
+    import_add: Number = 0.0
+    """Added to the price of each kWh imported in these hours, whichever price holds. The additions
+    of overlapping periods all count."""
+    export_add: Number = 0.0
+    """Added to what each kWh exported in these hours earns, by the same rules."""
+    import_cap_kwh_per_day: Positive | None = None
+    """Its `import_price` and `import_add` hold for only the first so many kWh imported in it each
+    day. Beyond them, the price is what it would be without the period."""
+    export_cap_kwh_per_day: Positive | None = None
+    """The same for its `export_price` and `export_add`, and the kWh exported."""
+    dates: _Dates = default(None)
+    """It holds only on these days, as in `[2025-07-14, 2025-08-02]`, and there only within its
+    `hours`, `days` and `months`. By default it holds on any date."""
+    announced_hours_ahead: Annotated[Number, Field(ge=0, le=24 * 366)] | None = None
+    """Controllers learn of each of the `dates` so many hours before the period begins on that day.
+    Until then they see the usual prices. By default they know the dates from the start."""
 
     @model_validator(mode="after")
     def _priced(self) -> Self:
         self.slot_pricing()  # raises if its keys do not agree
+        for direction in DIRECTIONS:
+            flow = direction.removesuffix("_price")
+            has_price = getattr(self, direction) is not None or self.add(direction)
+            if self.cap_kwh(direction) and not has_price:
+                raise InputError(
+                    f"{flow}_cap_kwh_per_day has no price to cap. Give this period an "
+                    f"{flow}_price or an {flow}_add."
+                )
+        if self.import_cap_kwh_per_day and (self.tiers or self.slot_pricing()):
+            raise InputError(
+                "import_cap_kwh_per_day goes with neither tiers nor a price that rises with the "
+                "import. Remove one of them."
+            )
+        if self.is_announced and self._has_charges:
+            raise InputError(
+                "a period with announced_hours_ahead can only set prices per kWh, or add to them. "
+                "Remove that key, or the period's tiers, caps, demand charge and rising price."
+            )
         return self
+
+    @property
+    def _has_charges(self) -> bool:
+        """Whether it bills more than a price for each kWh."""
+        has_caps = self.import_cap_kwh_per_day or self.export_cap_kwh_per_day
+        has_demand = self.demand_price_per_kw or self.demand_tiers
+        return bool(has_caps or has_demand or self.tiers or self.slot_pricing())
+
+    @property
+    def is_announced(self) -> bool:
+        """Whether its days become known only as the run goes on."""
+        return self.dates is not None and self.announced_hours_ahead is not None
+
+    @property
+    def only_adds(self) -> bool:
+        """Whether it adds to the prices that hold, and sets none of its own."""
+        sets_price = self.import_price is not None or self.export_price is not None
+        return bool(self.import_add or self.export_add) and not sets_price
+
+    def add(self, direction: Direction) -> float:
+        """Its `import_add` or its `export_add`."""
+        return self.import_add if direction == "import_price" else self.export_add
+
+    def cap_kwh(self, direction: Direction) -> float | None:
+        """Its daily cap on import or on export."""
+        if direction == "import_price":
+            return self.import_cap_kwh_per_day
+        return self.export_cap_kwh_per_day
+
+    def holds_at(self, timeline: Timeline, weekday: Ints | None = None) -> Mask:
+        """Whether each tick starts inside the period. `weekday` replaces the timeline's."""
+        inside = super().holds_at(timeline, weekday)
+        if self.dates is None:
+            return inside
+        dates = np.array(self.dates, "datetime64[D]").astype(np.int64)
+        return inside & np.isin(timeline.date, dates)
 
     def slot_pricing(self) -> SlotPricing | None:
         """The rising price that `above_kw`, `price_above` and `exponent` state, or else None."""
@@ -221,7 +322,8 @@ class Tariff(_Tiered):
     """With true, import and export in the same tick are netted, as some utilities do. Otherwise
     both of a meter's registers are billed."""
     settlement_month: Annotated[int, Field(ge=1, le=12)] = 12
-    """Credit is settled at the end of this month (1 to 12), and at the end of the run."""
+    """Credit is settled, or a year of netting ends, at the end of this month (1 to 12) and at the
+    end of the run."""
     periods: OneOrMore[Period] = default((), key="period")
     """Hours with prices of their own."""
     capacity_steps: CapacitySteps | None = None
@@ -259,6 +361,11 @@ class Tariff(_Tiered):
     on a weekday, and lapses if there is none."""
     charges: Annotated[OneOrMore[Charge], BeforeValidator(checked_charges)] = default(())
     """Charges of your own, in Python only (docs/tariffs.md)."""
+    export_fee_per_kwh: NonNegative = 0.0
+    """A fee on each kWh exported, under any metering rule. No credit offsets it."""
+    daily_peaks: Annotated[int, Field(ge=1, le=31, strict=True)] = 1
+    """Demand is the mean of so many of the month's largest daily peaks. It holds for the periods'
+    demand charges too. `capacity_steps` has a key of its own."""
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -274,6 +381,54 @@ class Tariff(_Tiered):
                 'import price. Give numbers, or choose "net_metering" or "net_billing".'
             )
         return self
+
+    @model_validator(mode="after")
+    def _rules_agree(self) -> Self:
+        rule = f'metering = "{self.metering}"'
+        caps_import = any(period.import_cap_kwh_per_day for period in self.periods)
+        caps_export = any(period.export_cap_kwh_per_day for period in self.periods)
+        has_tiers = self.tiers or any(period.tiers for period in self.periods)
+        if self.metering in BY_PERIOD and any(period.import_add for period in self.periods):
+            raise InputError(
+                f"{rule} nets the kWh of each period, so each needs one import price. Give "
+                'import_price in place of import_add, or choose "net_metering".'
+            )
+        if self.metering in NETTED and (caps_import or caps_export):
+            raise InputError(
+                f"{rule} nets export against import, so a daily cap has no kWh to count. Remove "
+                'the cap, or choose "instant" or "net_billing".'
+            )
+        is_delayed = self.delays_credit and self.metering == "net_billing"
+        if caps_export and (is_delayed or self.metering == "buy_all_sell_all"):
+            other = "delays_credit" if is_delayed else rule
+            raise InputError(
+                f"export_cap_kwh_per_day cannot be billed with {other}. Remove one of the two."
+            )
+        if self.metering == "yearly_netting" and (has_tiers or self.baseline_credit):
+            raise InputError(
+                f"{rule} nets a whole year, but tiers and baseline_credit count a month's use. "
+                'Remove them, or choose "net_metering".'
+            )
+        if self.export_fee_per_kwh and any(name_of(own) == "export fee" for own in self.charges):
+            raise InputError(
+                "the name 'export fee' is taken by the line for export_fee_per_kwh. Give your "
+                "charge another name."
+            )
+        if self.daily_peaks > 1 and self.ratchets:
+            raise InputError(
+                "a ratchet looks back at a month's one highest peak, so it does not go with "
+                "daily_peaks. Remove one of the two."
+            )
+        return self
+
+    @property
+    def tells_days_apart(self) -> bool:
+        """Whether a Sunday may cost something else than another day, so that holidays matter."""
+        tables: list[Tariff | Period] = [self, *self.periods]
+        prices = [price for table in tables for price in (table.import_price, table.export_price)]
+        has_weekends = any(isinstance(price, PriceTable) and price.weekends for price in prices)
+        has_days = any(len(set(period.weekdays)) < _DAYS_PER_WEEK for period in self.periods)
+        return has_weekends or has_days
 
     def for_share_of_month(self, share: float) -> Self:
         """A copy for billing a few days as a sample, where they are `share` of a month.

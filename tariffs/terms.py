@@ -16,6 +16,7 @@ from homewatt.tariffs.charges.demand import EACH_TICK, Intervals
 from homewatt.tariffs.charges.netting import NettingCharge
 from homewatt.tariffs.charges.peak_charges import DemandCharge
 from homewatt.tariffs.charges.tier_charge import TierCharge
+from homewatt.tariffs.charges.yearly_netting import YearlyNettingCharge
 from homewatt.tariffs.settlement import CARRIED, LAPSED, MINIMUM, PAID, CarryOver, Minimum
 
 # A program also pays this share of the charges before settlement, so a plan wastes nothing when the
@@ -46,6 +47,9 @@ class Terms:
     one."""
     unseen_charges: tuple[str, ...] = ()
     """The names of the user's own charges that bill something else than `charges` says."""
+    announces_prices: bool = False
+    """Whether a published price may still change, because some days are announced at short
+    notice. Nothing here tells which days those are."""
 
     @property
     def demand_charges(self) -> list[DemandCharge]:
@@ -75,6 +79,11 @@ class Terms:
         """The rule that nets export against import by period, or None."""
         return next((charge for charge in self.charges if isinstance(charge, NettingCharge)), None)
 
+    @property
+    def nets_yearly(self) -> bool:
+        """Whether a year's export offsets its import."""
+        return any(isinstance(charge, YearlyNettingCharge) for charge in self.charges)
+
     @cached_property
     def charges_peaks(self) -> bool:
         """Whether any charge depends on the highest import."""
@@ -99,7 +108,10 @@ class Terms:
         own_lines: Mapping[str, Floats] | None = None,
         overlap_kw: Floats | None = None,
     ) -> dict[str, Floats]:
-        """Each line of the bill, by month. `own_lines` are what the user's charges truly bill."""
+        """Each line of the bill, by month. `own_lines` are what the user's charges truly bill.
+
+        `overlap_kw` is what the meter counted as both import and export, beyond `grid_kw`.
+        """
         hourly_costs = {
             "import": np.maximum(grid_kw, 0.0) * import_price,
             "export": np.minimum(grid_kw, 0.0) * export_price,
@@ -112,7 +124,9 @@ class Terms:
             monthly_cost = np.add.reduceat(hourly_cost, timeline.month_starts) * timeline.step_hours
             lines[name] = monthly_cost + 0.0  # turns -0.0 into 0.0
         for charge in self.charges:
-            charge_lines = charge.lines(grid_kw, timeline)
+            charge_lines = charge.lines(
+                grid_kw, timeline, 0.0 if overlap_kw is None else overlap_kw
+            )
             for name, amounts in zip(charge.line_names, charge_lines, strict=True):
                 lines[name] = lines.get(name, 0.0) + amounts
         lines.update(own_lines or {})

@@ -8,7 +8,13 @@ from collections.abc import Iterator
 
 from homewatt.controllers.planning.cells import has_cell_limits
 from homewatt.engine.control.observation import Site
-from homewatt.tariffs.charges.basic_charges import BaselineCharge, NonBypassableCharge
+from homewatt.tariffs.charges.basic_charges import (
+    BaselineCharge,
+    ExportFeeCharge,
+    NonBypassableCharge,
+)
+from homewatt.tariffs.charges.daily_cap import DailyCapCharge
+from homewatt.tariffs.charges.mean_of_peaks import MeanOfPeaksCharge
 from homewatt.tariffs.charges.own_prices import DailyPeakCharge, EnergyCharge
 
 
@@ -25,6 +31,7 @@ def omissions(
         battery.taper_soc < 1 or battery.max_charge_kw < battery.power_kw for battery in batteries
     )
     has_non_bypassable = any(isinstance(charge, NonBypassableCharge) for charge in tariff.charges)
+    kinds = {type(charge) for charge in tariff.charges}
     own_prices = [c for c in tariff.charges if isinstance(c, EnergyCharge | DailyPeakCharge)]
     features = {
         "vehicles": site.vehicles,
@@ -40,6 +47,10 @@ def omissions(
         "prices that rise within a tick": tariff.slot_charges and not plans_rising_prices,
         "credit that can lapse": tariff.carry_over,
         "net metering by period": tariff.netting_charge,
+        "a surplus under yearly netting": tariff.nets_yearly,
+        "daily caps on a price": DailyCapCharge in kinds,
+        "a fee on export": ExportFeeCharge in kinds,
+        "demand as a mean of daily peaks": MeanOfPeaksCharge in kinds and plans_peaks,
         "ratchets": any(charge.look_back for charge in tariff.demand_charges),
         "non-bypassable charges": has_non_bypassable,
         "a baseline credit": any(isinstance(charge, BaselineCharge) for charge in tariff.charges),

@@ -4,6 +4,7 @@ A plan of a few days can then take them into account.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,14 @@ _LATER_SUN = 0.5
 _PEAK_RISE_KW = 0.05  # a peak that rises by more than this calls for new prices
 
 
+class _Follower(NamedTuple):
+    """A step of a surcharge whose threshold follows the meter, as under a daily cap."""
+
+    place: int  # in `Margins.surcharges`
+    ticks: range
+    from_kw: Callable[[Floats], float]  # given the grid's flow since the run began
+
+
 class Margins:
     """The tariff's monthly charges as marginal prices, estimated from a `rehearsal`."""
 
@@ -43,6 +52,8 @@ class Margins:
         self._rehearsal: Rehearsal | None = None
         self._rehearsed_days_seen = 0.0  # the days of data that the last rehearsal had
         self._metered_until = 0  # the tick of the last call of `meter`
+        self._followers: list[_Follower] = []
+        self._revisions = 0  # see `PublishedPrices.revisions`
 
         self.surcharges = np.empty(0, SURCHARGE)
         """The marginal prices, for the solvers."""
@@ -53,7 +64,7 @@ class Margins:
         bill, because credit will lapse or a minimum charge applies."""
         self._next_energy_worth = 1.0  # the same for the next month
         self.is_stale = False
-        """Whether a peak has risen since the last update."""
+        """Whether a peak has risen, or a day has been announced, since the last update."""
 
     def update(
         self,
@@ -71,6 +82,7 @@ class Margins:
         site = self._site
         terms = site.tariff
         if terms.prices_energy_only:
+            self.is_stale = False
             return
         if self._rehearsal is None or self._is_due(obs, self._rehearsal):
             path = likely_path(site, obs, forecast)
@@ -91,6 +103,7 @@ class Margins:
 
         month_end = obs.tick + ticks_left_in_month(site.timeline, obs.tick)
         tables = [np.empty(0, SURCHARGE)]
+        self._followers = []
         for charge, first_row in zip(terms.charges, self._first_rows, strict=False):
             for surcharge in charge.at_margin(expected):
                 its_worth = worth if surcharge.ticks.start < month_end else next_worth
@@ -105,6 +118,9 @@ class Margins:
                     adds=surcharge.adds * its_worth.get(charge.name, 1.0),
                 )
                 tables.append(table)
+                if surcharge.follow_meter:
+                    last = sum(map(len, tables)) - 1
+                    self._followers.append(_Follower(last, surcharge.ticks, surcharge.follow_meter))
         # NumPy joins plain arrays much faster than structured ones.
         joined = np.concatenate([table.view(np.int64) for table in tables])
         self.surcharges = joined.view(SURCHARGE)
@@ -119,11 +135,22 @@ class Margins:
 
     def meter(self, obs: Observation) -> None:
         """Take in the last tick's import. Import up to the metered peak adds no demand charge."""
+        if self._followers or self._site.tariff.announces_prices:
+            self._follow_caps_and_announcements(obs)
         if obs.tick > self._metered_until and self._site.tariff.charges_peaks:
             site = self._site
             demand_kw = site.tariff.demand_intervals.latest_kw(obs.past.grid_kw, site.timeline)
             self.is_stale |= _follow_peak(self.surcharges, self.shares, obs.tick - 1, demand_kw)
             self._metered_until = obs.tick
+
+    def _follow_caps_and_announcements(self, obs: Observation) -> None:
+        """Move the thresholds that follow the meter, and note any change to published prices."""
+        for place, ticks, from_kw in self._followers:
+            if obs.tick in ticks:
+                self.surcharges["from_kw"][place] = from_kw(obs.past.grid_kw)
+        revisions = obs.prices.revisions
+        self.is_stale |= revisions != self._revisions
+        self._revisions = revisions
 
     def _is_due(self, obs: Observation, last: Rehearsal) -> bool:
         """Whether to rehearse again. It does so more often while little history has been seen."""

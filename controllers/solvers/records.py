@@ -65,6 +65,8 @@ SURCHARGE = np.dtype(
 )
 """One step of a `Surcharge`: each kWh imported above `from_kw` costs `adds` more.
 
+With `from_kw` below zero, export up to so many kW also earns that much more.
+
 The solvers take these with an array `shares`, which scales `adds` by `shares[tick, row]`.
 """
 

@@ -7,9 +7,9 @@ The marginal price of the flow y, in kW, is a step function:
                import_price + s  y < max_import_kw     s: the surcharges with from_kw <= y
                unserved_price    otherwise             load goes unserved
 
-A surcharge with `from_kw` < 0 also adds to the export price. The meter's cost per hour M(y) is the
-integral of price(y). Curtailing c kW of PV raises the flow for free, so the cost before curtailment
-is
+A surcharge with `from_kw` < 0 also adds to the export price, where from_kw <= y. The meter's cost
+per hour M(y) is the integral of price(y). Curtailing c kW of PV raises the flow for free, so the
+cost before curtailment is
 
     G(y) = min over 0 <= c <= pv_kw of  M(y + c)
 
@@ -50,6 +50,18 @@ def new_knots(surcharges: Records) -> Floats:
 
 
 @compiled_step
+def _insert_step(knots: Floats, count: int, flow_kw: float, adds: float) -> None:
+    """Insert a knot among the first `count`, and raise the price by `adds` from there upwards."""
+    at = count
+    while knots[at - 1, FLOW] > flow_kw:
+        knots[at, FLOW] = knots[at - 1, FLOW]
+        knots[at, PRICE] = knots[at - 1, PRICE] + adds
+        at -= 1
+    knots[at, FLOW] = flow_kw
+    knots[at, PRICE] = knots[at - 1, PRICE] + adds
+
+
+@compiled_step
 def fill_meter_prices(stage: Any, surcharges: Records, shares: Floats, knots: Floats) -> int:
     """Fill `knots` with price(y), the slope of the meter's cost M. Returns their count."""
     knots[0, FLOW] = -np.inf
@@ -59,6 +71,7 @@ def fill_meter_prices(stage: Any, surcharges: Records, shares: Floats, knots: Fl
     knots[2, FLOW] = 0.0
     knots[2, PRICE] = stage.import_price
     count = 3
+    zero = 2  # the knot at which import begins
     for i in range(len(surcharges)):
         surcharge = surcharges[i]
         is_in_force = surcharge.first_tick <= stage.tick < surcharge.end_tick
@@ -67,16 +80,22 @@ def fill_meter_prices(stage: Any, surcharges: Records, shares: Floats, knots: Fl
         adds = surcharge.adds * shares[stage.tick, surcharge.row]
         if adds == 0:
             continue
+        if -stage.max_export_kw < surcharge.from_kw < 0:
+            _insert_step(knots, count, surcharge.from_kw, adds)
+            count += 1
+            zero += 1
+            continue
         # Insert a knot in order of flow, and raise the price of every knot above it.
         at = count
-        while at > 3 and knots[at - 1, FLOW] > surcharge.from_kw:
+        while at > zero + 1 and knots[at - 1, FLOW] > surcharge.from_kw:
             knots[at, FLOW] = knots[at - 1, FLOW]
             knots[at, PRICE] = knots[at - 1, PRICE] + adds
             at -= 1
         knots[at, FLOW] = max(surcharge.from_kw, 0.0)
         knots[at, PRICE] = knots[at - 1, PRICE] + adds
         if surcharge.from_kw < 0:
-            knots[1, PRICE] += adds
+            for k in range(1, zero):
+                knots[k, PRICE] += adds
         count += 1
     knots[count, FLOW] = stage.max_import_kw
     knots[count, PRICE] = stage.unserved_price
@@ -91,7 +110,10 @@ def fill_prices(stage: Any, surcharges: Records, shares: Floats, knots: Floats) 
     `pv_kw`.
     """
     count = fill_meter_prices(stage, surcharges, shares, knots)
-    if stage.pv_kw <= 0 or min(knots[1, PRICE], knots[2, PRICE]) >= 0:
+    zero = 2  # the knot at which import begins
+    while knots[zero, FLOW] < 0:
+        zero += 1
+    if stage.pv_kw <= 0 or min(knots[1, PRICE], knots[zero, PRICE]) >= 0:
         return count
     meter = np.empty((count - 1, 2))
     curtailing = np.zeros((1, 2))

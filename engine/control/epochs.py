@@ -68,7 +68,10 @@ class PeriodStart(Epochs):
 
 
 class PricePublication(Epochs):
-    """An epoch whenever new prices appear."""
+    """An epoch whenever new prices appear.
+
+    A controller must not know ahead when a day will be announced, so the engine adds those ticks.
+    """
 
     def ticks(self, site: Site) -> Ints:
         return site.tariff.publication_ticks

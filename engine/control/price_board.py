@@ -20,6 +20,8 @@ class PriceBoard:
         """The run's first tick that has no price yet. Some later ones may have theirs."""
         self.postings = 0
         """How often prices were posted, by which a reader can tell that there is news."""
+        self.revisions = 0
+        """How often an announcement has replaced prices that were already on the board."""
 
     def post(self, ticks: Ints, prices: Floats, first_unknown: int) -> None:
         """Publish the prices of these ticks."""
@@ -52,6 +54,11 @@ class PublishedPrices:
     def known_ticks(self) -> int:
         """How many ticks, this one included, have both their prices."""
         return min(self._imports.first_unknown, self._exports.first_unknown) - self._tick
+
+    @property
+    def revisions(self) -> int:
+        """A count that rises whenever an announcement changes prices that were published before."""
+        return self._imports.revisions + self._exports.revisions
 
     @property
     def past_import_price(self) -> Floats:

@@ -9,7 +9,7 @@ import pandas as pd
 from hypothesis import strategies as st
 
 from homewatt.core.timeline import Timeline
-from homewatt.tariffs.metering import BY_PERIOD, Metering
+from homewatt.tariffs.metering import BY_PERIOD, NETTED, Metering
 from homewatt.tariffs.own_charge import Charge, EnergyPrice, PeakPrice
 from homewatt.tariffs.prices import PriceSeries, PriceTable
 from homewatt.tariffs.tariff import CapacitySteps, Period, Tariff
@@ -35,6 +35,7 @@ _OTHER_CHARGES: Keys = {
     "minimum_per_month": hundredths(1, 150),
     "minimum_per_year": hundredths(10, 1800),
     "non_bypassable_price": hundredths(0.01, 0.1),
+    "export_fee_per_kwh": hundredths(0.01, 0.15),
     "baseline_credit": st.builds(
         BaselineCredit, price=hundredths(0, 0.05), kwh_per_day=hundredths(1, 30)
     ),
@@ -81,11 +82,15 @@ def tariffs(draw: st.DrawFn, times: pd.DatetimeIndex) -> Tariff:
         keys |= draw(st.one_of(_fixed_prices(), _spot_prices(times), _price_tables()))
     if draw(chance(2)):
         keys["periods"] = draw(st.lists(_periods(), min_size=1, max_size=2))
+    if draw(chance(3)):
+        keys["periods"] = [*keys.get("periods", []), draw(_special_periods(times, keys))]
     if draw(chance(4)):
         keys |= draw(_peak_charges())
     keys |= draw(some_of(_OTHER_CHARGES, one_in=12))
     if draw(chance(8)):
         keys["charges"] = OwnCharge(draw(_OWN_PRICES), draw(st.sampled_from([0, 12, 17])))
+    if keys.get("metering") == "yearly_netting":
+        keys = _without_tiers(keys)
 
     last_date = times[-1].date()
     calendar: Keys = {
@@ -93,6 +98,13 @@ def tariffs(draw: st.DrawFn, times: pd.DatetimeIndex) -> Tariff:
         "holidays": st.just(last_date),
     }
     return Tariff(**keys, **draw(some_of(calendar, one_in=5)))
+
+
+def _without_tiers(keys: dict[str, Any]) -> dict[str, Any]:
+    """The keys without those that count a month's use."""
+    monthly = ("tiers", "tiers_in_order", "baseline_credit")
+    periods = [period.replace(tiers=()) for period in keys.get("periods", [])]
+    return {key: value for key, value in keys.items() if key not in monthly} | {"periods": periods}
 
 
 @st.composite
@@ -154,8 +166,31 @@ def _periods(draw: st.DrawFn) -> Period:
 
 
 @st.composite
+def _special_periods(draw: st.DrawFn, times: pd.DatetimeIndex, tariff: dict[str, Any]) -> Period:
+    """A period that adds to a price, has a daily cap, or has dates. It suits the `tariff` keys."""
+    metering = tariff.get("metering")
+    dates = st.lists(st.sampled_from(sorted(set(times.date))), min_size=1, max_size=2, unique=True)
+    notice = st.sampled_from([None, 0.0, 2.0, 24.0])
+    add = hundredths(-0.1, 0.3)
+    cap_kwh = hundredths(0.5, 8)
+    kinds: list[Keys] = [
+        {"export_add": add},
+        {"import_price": hundredths(0.5, 2), "dates": dates, "announced_hours_ahead": notice},
+    ]
+    if metering not in BY_PERIOD:
+        kinds.append({"import_add": add})
+        kinds.append({"import_add": add, "dates": dates, "announced_hours_ahead": notice})
+    if metering not in NETTED:
+        kinds.append({"import_price": hundredths(0, 0.1), "import_cap_kwh_per_day": cap_kwh})
+        if metering != "buy_all_sell_all" and not tariff.get("delays_credit"):
+            kinds.append({"export_add": _PRICE, "export_cap_kwh_per_day": cap_kwh})
+    keys: Keys = {"hours": HOURS, **draw(st.sampled_from(kinds))}
+    return Period(**draw(st.fixed_dictionaries(keys)))
+
+
+@st.composite
 def _peak_charges(draw: st.DrawFn) -> dict[str, Any]:
-    """A demand charge or capacity steps."""
+    """A demand charge, on one peak or on the mean of several, or capacity steps."""
     keys = draw(some_of({"demand_interval_minutes": st.sampled_from([60, 120])}, one_in=3))
     if draw(chance(3)):
         first_kw = draw(hundredths(1, 4))
@@ -167,6 +202,9 @@ def _peak_charges(draw: st.DrawFn) -> dict[str, Any]:
         )
         return keys
     keys["demand_price_per_kw"] = draw(_DEMAND_PRICE)
+    if draw(chance(3)):
+        keys["daily_peaks"] = draw(st.integers(2, 3))
+        return keys | draw(some_of({"demand_tiers": _DEMAND_TIERS}, one_in=2))
     return keys | draw(some_of({"demand_tiers": _DEMAND_TIERS, "ratchets": _ratchets()}, one_in=2))
 
 

@@ -1,4 +1,4 @@
-"""Fixed charges, and charges on the energy imported that need no tiers."""
+"""Fixed charges, and charges on the energy imported or exported that need no tiers."""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,19 @@ import pandas as pd
 from homewatt.core.arrays import Floats, Ints, Mask
 from homewatt.core.program import Linear, Program, constant
 from homewatt.core.timeline import Timeline
-from homewatt.tariffs.charges.charge import Charge, Expectation, Flows, Surcharge
+from homewatt.tariffs.charges.charge import (
+    Charge,
+    Expectation,
+    Flows,
+    Overlap,
+    Surcharge,
+    exported_kw,
+    imported_kw,
+)
 from homewatt.tariffs.tariff import SlotPricing
 from homewatt.tariffs.tiers import BaselineCredit
 
+EXPORT_FEE = "export fee"  # a line of the bill
 _USE_SPREAD = 0.05  # the uncertainty of a month's use, as a share of the import still to come
 
 
@@ -85,7 +94,7 @@ class FixedCharge(Charge):
     def shares(self, timeline: Timeline) -> list[Floats | Mask]:
         return []
 
-    def monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
+    def monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
         days, share = days_covered(timeline)
         return self.per_month * share + self.per_day * days
 
@@ -119,8 +128,9 @@ class SlotCharge(Charge):
     def shares(self, timeline: Timeline) -> list[Floats | Mask]:
         return [self.applies]
 
-    def monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
-        return monthly_kwh(self.pricing.surcharge(grid_kw.clip(0)) * self.applies, timeline)
+    def monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
+        hourly_cost = self.pricing.surcharge(imported_kw(grid_kw, overlap_kw))
+        return monthly_kwh(hourly_cost * self.applies, timeline)
 
     def in_program(self, program: Program, flows: Flows) -> Linear:
         stages = flows.stages
@@ -161,8 +171,8 @@ class NonBypassableCharge(Charge):
     def shares(self, timeline: Timeline) -> list[Floats | Mask]:
         return [np.ones(timeline.ticks)]
 
-    def monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
-        return self.price * monthly_kwh(grid_kw.clip(0), timeline)
+    def monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
+        return self.price * monthly_kwh(imported_kw(grid_kw, overlap_kw), timeline)
 
     def in_program(self, program: Program, flows: Flows) -> Linear:
         import_kwh, _ = use_in_program(program, flows, net=False)
@@ -171,6 +181,39 @@ class NonBypassableCharge(Charge):
     def at_margin(self, expected: Expectation) -> list[Surcharge]:
         ticks = range(expected.stages.now, expected.stages.timeline.ticks)
         return [Surcharge(ticks, np.zeros(1), np.array([self.price]))]
+
+
+@dataclass(frozen=True)
+class ExportFeeCharge(Charge):
+    """A fee on each kWh exported, which neither netting nor credit offsets.
+
+        bill = price · Σ Δt · (−g[t])+
+
+    In a program:
+
+        cost = price · (metered export + Σ h[s] · e[s])
+    """
+
+    price: float
+    name: str = EXPORT_FEE
+
+    def shares(self, timeline: Timeline) -> list[Floats | Mask]:
+        return [np.ones(timeline.ticks)]
+
+    def monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
+        return self.price * monthly_kwh(exported_kw(grid_kw, overlap_kw), timeline)
+
+    def in_program(self, program: Program, flows: Flows) -> Linear:
+        stages = flows.stages
+        metered_kwh = stages.kwh(np.zeros(len(stages.hours)), exported_kw(stages.metered_kw, 0.0))
+        stage_kwh = flows.export_kw * stages.hours
+        planned_kwh = program.totals(stage_kwh, stages.month, len(stages.months))
+        return (planned_kwh + metered_kwh) * self.price
+
+    def at_margin(self, expected: Expectation) -> list[Surcharge]:
+        ticks = range(expected.stages.now, expected.stages.timeline.ticks)
+        # The first step lowers both prices, and the second restores that of import.
+        return [Surcharge(ticks, np.array([-np.inf, 0.0]), np.array([-self.price, self.price]))]
 
 
 @dataclass(frozen=True)
@@ -197,8 +240,8 @@ class BaselineCharge(Charge):
     def shares(self, timeline: Timeline) -> list[Floats | Mask]:
         return [np.ones(timeline.ticks)]
 
-    def monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
-        used_kw = grid_kw if self.net else grid_kw.clip(0)
+    def monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
+        used_kw = grid_kw if self.net else imported_kw(grid_kw, overlap_kw)
         credited_kwh = monthly_kwh(used_kw, timeline).clip(0, self._allowance_kwh(timeline))
         return np.asarray(0.0 - self.credit.price * credited_kwh)  # unlike -x, never -0.0
 

@@ -7,7 +7,15 @@ import numpy as np
 from homewatt.core.arrays import Floats, Ints, Mask
 from homewatt.core.program import Linear, Program, constant
 from homewatt.core.timeline import Timeline
-from homewatt.tariffs.charges.charge import BilledStages, Charge, Expectation, Flows, Surcharge
+from homewatt.tariffs.charges.charge import (
+    BilledStages,
+    Charge,
+    Expectation,
+    Flows,
+    Overlap,
+    Surcharge,
+    imported_kw,
+)
 from homewatt.tariffs.charges.demand import EACH_TICK, Intervals
 from homewatt.tariffs.charges.peak_charges import daily_peaks_kw, peak_surcharge
 from homewatt.tariffs.tariff import CapacitySteps
@@ -42,8 +50,9 @@ class CapacityCharge(Charge):
     def shares(self, timeline: Timeline) -> list[Floats | Mask]:
         return [np.ones(timeline.ticks)]
 
-    def monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
-        peaks_kw = daily_peaks_kw(self.intervals.demand_kw(grid_kw, timeline), timeline.date)
+    def monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
+        demand_kw = self.intervals.demand_kw(imported_kw(grid_kw, overlap_kw), timeline)
+        peaks_kw = daily_peaks_kw(demand_kw, timeline.date)
         first_days = np.searchsorted(timeline.day_starts, timeline.month_starts[1:])
         by_month = np.split(peaks_kw, first_days)
         return np.array([self.steps.fee[self._step_of(month_kw)] for month_kw in by_month])

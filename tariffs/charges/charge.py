@@ -1,6 +1,7 @@
 """The contract for a charge on the bill, and the records that planners pass to it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
@@ -9,6 +10,19 @@ import numpy as np
 from homewatt.core.arrays import Floats, Ints, Mask, stage_means
 from homewatt.core.program import Linear, Program
 from homewatt.core.timeline import Timeline
+
+Overlap = Floats | float
+"""The kW that the meter counts as both import and export in each tick, beyond the net flow."""
+
+
+def imported_kw(grid_kw: Floats, overlap_kw: Overlap) -> Floats:
+    """The meter's import register in each tick, as a mean power."""
+    return np.maximum(grid_kw, 0.0) + overlap_kw
+
+
+def exported_kw(grid_kw: Floats, overlap_kw: Overlap) -> Floats:
+    """The meter's export register in each tick, as a mean power of zero or more."""
+    return np.maximum(-grid_kw, 0.0) + overlap_kw
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,14 +120,17 @@ class Surcharge(NamedTuple):
     """A marginal price on import, as a step function of the power.
 
     In these `ticks`, each kWh imported above `from_kw[i]` costs `adds[i]` more. A step from -inf
-    applies to export too, which then earns that much more.
+    applies to export too, which then earns that much more. A step from -x does so for the first
+    x kW of export.
     """
 
     ticks: range
-    from_kw: Floats  # in rising order
+    from_kw: Floats
     adds: Floats
     row: int = 0  # which of the charge's `shares` scales it, tick by tick
     follows_peak: bool = False  # whether `from_kw` rises to any higher demand that is metered
+    # Gives the last step's `from_kw` anew in each tick, from the grid's flow since the run began.
+    follow_meter: Callable[[Floats], float] | None = None
 
 
 class Charge(ABC):
@@ -129,6 +146,8 @@ class Charge(ABC):
     """Whether credit for export offsets it."""
     is_fixed: ClassVar[bool] = False
     """Whether it is the same under every plan."""
+    holds_prices: ClassVar[bool] = False
+    """Whether it is made from the ticks' prices, so that controllers must be shown an estimate."""
 
     @property
     def on_peaks(self) -> bool:
@@ -140,9 +159,9 @@ class Charge(ABC):
         """The columns over which the bill spreads it. `name` is one of them."""
         return (self.name,)
 
-    def lines(self, grid_kw: Floats, timeline: Timeline) -> list[Floats]:
+    def lines(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> list[Floats]:
         """What it bills in each month, for each of `line_names`."""
-        return [self.monthly(grid_kw, timeline)]
+        return [self.monthly(grid_kw, timeline, overlap_kw)]
 
     @property
     def has_exact_form(self) -> bool:
@@ -154,7 +173,7 @@ class Charge(ABC):
         """The share of each tick in which it applies, with an array for each `Surcharge.row`."""
 
     @abstractmethod
-    def monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
+    def monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
         """What it bills in each month, given the grid's flow in every tick of the run."""
 
     @abstractmethod

@@ -10,7 +10,15 @@ from homewatt.core.arrays import Floats, Ints, Mask
 from homewatt.core.program import Linear, Program, constant
 from homewatt.core.timeline import Timeline
 from homewatt.tariffs.charges.basic_charges import monthly_kwh
-from homewatt.tariffs.charges.charge import BilledStages, Charge, Expectation, Flows, Surcharge
+from homewatt.tariffs.charges.charge import (
+    BilledStages,
+    Charge,
+    Expectation,
+    Flows,
+    Overlap,
+    Surcharge,
+    imported_kw,
+)
 from homewatt.tariffs.charges.tier_charge import StepUse, TierCharge, TierStep
 from homewatt.tariffs.settlement import LAPSED
 
@@ -82,7 +90,7 @@ class NettingCharge(Charge):
     def shares(self, timeline: Timeline) -> list[Floats | Mask]:
         return self.tiers.shares(timeline)
 
-    def lines(self, grid_kw: Floats, timeline: Timeline) -> list[Floats]:
+    def lines(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> list[Floats]:
         net_kwh = self._net_kwh(grid_kw, timeline)
         used_kwh, left_kwh = self._settle(net_kwh)
         ended_kwh = left_kwh * (self.rolls_to == ENDS)
@@ -91,7 +99,7 @@ class NettingCharge(Charge):
 
         lines = []
         if self.tiers.has_tiers:
-            steps = list(self.tiers.each_step(grid_kw, timeline))
+            steps = list(self.tiers.each_step(imported_kw(grid_kw, overlap_kw), timeline))
             lines.append(_cost_of_tiers(steps, used_kwh))
         if self.lapses:
             unpaid_price = (self._prices - self.paid_price).clip(0)
@@ -99,8 +107,8 @@ class NettingCharge(Charge):
             return [*lines, carried - lapsed, lapsed]
         return [*lines, carried]
 
-    def monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
-        return np.asarray(np.sum(self.lines(grid_kw, timeline), axis=0))
+    def monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
+        return np.asarray(np.sum(self.lines(grid_kw, timeline, overlap_kw), axis=0))
 
     def in_program(self, program: Program, flows: Flows) -> Linear:
         stages = flows.stages

@@ -12,7 +12,14 @@ from homewatt.core.arrays import Floats, Mask
 from homewatt.core.program import Linear, Program, constant
 from homewatt.core.timeline import Timeline
 from homewatt.tariffs.charges.basic_charges import chance_beyond
-from homewatt.tariffs.charges.charge import BilledStages, Charge, Expectation, Flows, Surcharge
+from homewatt.tariffs.charges.charge import (
+    BilledStages,
+    Charge,
+    Expectation,
+    Flows,
+    Overlap,
+    Surcharge,
+)
 from homewatt.tariffs.charges.demand import Intervals
 from homewatt.tariffs.charges.peak_charges import DemandCharge, peak_surcharge
 from homewatt.tariffs.own_charge import EnergyPrice, PeakPrice
@@ -51,7 +58,7 @@ class KnownAmounts(Charge):
     def shares(self, timeline: Timeline) -> list[Floats | Mask]:
         return []
 
-    def monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
+    def monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
         return self.amounts
 
     def in_program(self, program: Program, flows: Flows) -> Linear:
@@ -86,8 +93,8 @@ class EnergyCharge(Charge):
     def shares(self, timeline: Timeline) -> list[Floats | Mask]:
         return [self._per_kwh / self._highest]
 
-    def monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
-        return self.price._monthly(grid_kw, timeline)
+    def monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
+        return self.price._monthly(grid_kw, timeline, overlap_kw)
 
     def in_program(self, program: Program, flows: Flows) -> Linear:
         stages = flows.stages
@@ -157,8 +164,8 @@ class DailyPeakCharge(Charge):
     def shares(self, timeline: Timeline) -> list[Floats | Mask]:
         return [np.asarray(self.price.where)]
 
-    def monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
-        return self.price._monthly(grid_kw, timeline)
+    def monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
+        return self.price._monthly(grid_kw, timeline, overlap_kw)
 
     def in_program(self, program: Program, flows: Flows) -> Linear:
         flows = Intervals(self.price.interval_minutes).in_program(program, flows)

@@ -8,7 +8,15 @@ import numpy as np
 from homewatt.core.arrays import Floats, Ints, Mask, run_starts
 from homewatt.core.program import Linear, Program
 from homewatt.core.timeline import Timeline
-from homewatt.tariffs.charges.charge import BilledStages, Charge, Expectation, Flows, Surcharge
+from homewatt.tariffs.charges.charge import (
+    BilledStages,
+    Charge,
+    Expectation,
+    Flows,
+    Overlap,
+    Surcharge,
+    imported_kw,
+)
 from homewatt.tariffs.charges.demand import EACH_TICK, Intervals, LookBack
 from homewatt.tariffs.tiers import DemandTier
 
@@ -108,8 +116,8 @@ class DemandCharge(Charge):
             return np.maximum(peak_kw, self.look_back.floors_kw(demand_kw, timeline))
         return peak_kw
 
-    def monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
-        peak_kw = self.billed_kw(grid_kw, timeline)
+    def monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
+        peak_kw = self.billed_kw(imported_kw(grid_kw, overlap_kw), timeline)
         tier_cost = sum(rise * (peak_kw - above_kw).clip(0) for above_kw, rise in self.rises)
         return np.asarray(self.price_per_kw * peak_kw + tier_cost)
 
@@ -134,6 +142,12 @@ class DemandCharge(Charge):
             floor_kw = self.look_back.in_program(program, flows, peak_kw)
             max_kw = max(max_kw, floor_kw)
 
+        return self._cost_in_program(program, peak_kw, billed_kw, max_kw)
+
+    def _cost_in_program(
+        self, program: Program, peak_kw: Linear, billed_kw: Linear, max_kw: float
+    ) -> Linear:
+        """Each month's cost. `billed_kw` pays the lowest price, and `peak_kw` the rest."""
         lowest_price = min(self.price_per_kw, self.price_at(np.inf))
         cost = billed_kw * lowest_price + peak_kw * (self.price_per_kw - lowest_price)
         for above_kw, rise in self.rises:

@@ -16,7 +16,15 @@ from homewatt.tariffs.charges.basic_charges import (
     monthly_kwh,
     use_in_program,
 )
-from homewatt.tariffs.charges.charge import BilledStages, Charge, Expectation, Flows, Surcharge
+from homewatt.tariffs.charges.charge import (
+    BilledStages,
+    Charge,
+    Expectation,
+    Flows,
+    Overlap,
+    Surcharge,
+    imported_kw,
+)
 from homewatt.tariffs.charges.peak_charges import DemandCharge
 from homewatt.tariffs.tiers import Tier
 
@@ -135,9 +143,10 @@ class TierCharge(Charge):
                 yield TierStep(row, tier.import_price - price_before, above_kwh, kwh_per_kw)
                 price_before = tier.import_price
 
-    def monthly(self, grid_kw: Floats, timeline: Timeline) -> Floats:
-        used_kwh = monthly_kwh(self._used_kw(grid_kw), timeline)
-        steps = self.steps(grid_kw, timeline)
+    def monthly(self, grid_kw: Floats, timeline: Timeline, overlap_kw: Overlap = 0.0) -> Floats:
+        import_kw = imported_kw(grid_kw, overlap_kw)
+        used_kwh = monthly_kwh(grid_kw if self.net else import_kw, timeline)
+        steps = self.steps(import_kw, timeline)
         return np.asarray(sum(rise * (used_kwh - above_kwh).clip(0) for above_kwh, rise in steps))
 
     def in_program(self, program: Program, flows: Flows) -> Linear:

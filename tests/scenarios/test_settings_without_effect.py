@@ -97,7 +97,8 @@ UNUSED = [
         holidays="2024-01-31",
         tiers_in_order=True,
     ),
-    *listed("Tariff", tariff(capacity_steps=STEPS), ratchets=RATCHET),
+    *listed("Tariff", tariff(capacity_steps=STEPS), ratchets=RATCHET, daily_peaks=2),
+    *listed("Period", period(), announced_hours_ahead=2),
     *listed(
         "Tariff", tariff(import_price=hw.PriceTable(weekdays=table(0.3))), holidays="2024-01-31"
     ),
@@ -118,7 +119,7 @@ UNUSED = [
         "Tariff", credit("net_metering_money", periods=NOON), delays_credit=True, rollover_hours=[0]
     ),
     *listed("Tariff", credit("net_metering", export_price=0, pays_credit=False), export_price=0.1),
-    *listed("Period", credit("net_metering_kwh", periods=NOON), export_price=0.2),
+    *listed("Period", credit("net_metering_kwh", periods=NOON), export_price=0.2, export_add=0.1),
     *listed(
         "Period",
         credit("net_metering", export_price=0, pays_credit=True, periods=NOON),

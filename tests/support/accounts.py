@@ -30,7 +30,7 @@ def assert_bill_follows_from_ticks(result):
         tariff = tariff.replace(metering="instant")
     # The tariff alone, which knows nothing of the home but its meter.
     metered = build_rates(tariff, scenario.timeline).bill(ticks.grid_kw.to_numpy())
-    sold = sold_kwh @ ticks.export_price.to_numpy()
+    sold = sold_kwh @ (ticks.export_price.to_numpy() - tariff.export_fee_per_kwh)
     _assert_equal("the bill", summary.bill, metered.to_numpy().sum() - sold)
     _assert_equal("import_kwh", summary.import_kwh, import_kwh.sum())
     _assert_equal("export_kwh", summary.export_kwh, export_kwh.sum() + sold_kwh.sum())

@@ -65,3 +65,17 @@ def test_a_sweep_records_it_for_each_run_and_gives_it_once(write, tmp_path):
             [home], tmp_path / "out", {"ev.capacity_kwh": [10, 20]}, ["even_discharge"]
         )
     assert (len(caught), table.warnings.notna().sum()) == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("keys", "phrase"),
+    [
+        ({"metering": "yearly_netting"}, "yearly netting"),
+        ({"export_fee_per_kwh": 0.02}, "a fee on export"),
+        ({"demand_price_per_kw": 2, "daily_peaks": 3}, "a mean of daily peaks"),
+        ({"periods": TOU.periods[0].replace(import_cap_kwh_per_day=2)}, "daily caps"),
+    ],
+)
+def test_a_papers_method_names_the_rule_that_it_ignores(keys, phrase):
+    (message,) = warned(lambda: hw.simulate(sunny_home(1, tariff=TOU.replace(**keys)), "two_tier"))
+    assert phrase in message

@@ -76,6 +76,22 @@ TARIFFS = {
         "periods": [hw.Period(hours="17:00-20:00", demand_price_per_kw=5)],
         "demand_interval_minutes": 240,
     },
+    "export fee": {"export_fee_per_kwh": 0.03, "metering": "net_metering"},
+    "mean of peaks": {"demand_price_per_kw": 5, "daily_peaks": 3, "demand_interval_minutes": 120},
+    "import cap": {"periods": hw.Period(**NIGHT, import_cap_kwh_per_day=1)},
+    "export cap": {"periods": hw.Period(export_add=0.1, export_cap_kwh_per_day=1)},
+    "cap over several prices": {
+        "periods": [
+            hw.Period(**NIGHT),
+            hw.Period(hours="17:00-19:00", import_price=0.6),
+            hw.Period(import_price=0.2, import_cap_kwh_per_day=2),
+        ]
+    },
+    "yearly netting": {
+        "metering": "yearly_netting",
+        "periods": hw.Period(**NOON),
+        "settlement_month": 1,
+    },
     "non-bypassable": {"non_bypassable_price": 0.03},
     "baseline": {"baseline_credit": {"price": 0.1, "kwh_per_day": 50}},
     "net baseline": {
@@ -123,6 +139,7 @@ def test_a_program_pays_what_the_bill_says(name):
         "tiers by period",
         "price above",
         "non-bypassable",
+        "export fee",
         "baseline",
         "kWh",
         "kWh into a dearer month",
