@@ -7,7 +7,7 @@ import numpy as np
 from homewatt.core.arrays import Floats
 from homewatt.core.errors import InputError, PluginError, UnplannedWarning, listed, warn
 from homewatt.engine.control.controller import Clairvoyant, Command, Controller, Future, PlanFailed
-from homewatt.engine.control.epochs import Epochs, GridReturn
+from homewatt.engine.control.epochs import Epochs, GridReturn, PricePublication
 from homewatt.engine.control.forecast import Forecast
 from homewatt.engine.control.instruments import Instruments
 from homewatt.engine.control.learner import Learner
@@ -71,6 +71,8 @@ class ControlLoop:
             """The ticks at which to call `plan`, in rising order."""
             self.plans_when_grid_returns = any(isinstance(it, GridReturn) for it in subscriptions)
             """Whether the caller should also call `plan` when an outage ends."""
+            self.plans_on_new_prices = any(isinstance(it, PricePublication) for it in subscriptions)
+            """Whether the caller should also call `plan` when a day's prices are announced."""
             unplanned = [str(part) for part in controller.cannot_plan_for(site)]
             self._unplanned = list(dict.fromkeys(unplanned))  # each once, in their order
         except InputError:

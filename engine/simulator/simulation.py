@@ -13,6 +13,7 @@ controller's plans. `clock.Order` gives the order of those that fall together.
 import math
 from collections.abc import Callable, Iterable
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import pandas as pd
@@ -64,17 +65,20 @@ class Simulation:
         self._leader_forecast: Forecast | None = None
 
         self._schedule_forecasts()  # first, since the forecasters look for their boards
+        site = site_of(self._scenario, self._home)
+        if isinstance(controller, Clairvoyant):
+            site = replace(site, tariff=self._scenario.inputs.rates.terms)
         self.loop = ControlLoop(
             controller,
-            site_of(self._scenario, self._home),
+            site,
             self._home.instruments,
             scenario.forecast,
             future=self._true_future,
             column_names={*self._home.columns(), *self._price_columns},
         )
         self._home.devices.follow_weather(self.loop.forecast.outside_temperature_c)
-        self._schedule_prices()
-        self._schedule_plans()
+        publication_ticks = self._schedule_prices()
+        self._schedule_plans(publication_ticks)
         if progress:
             self._schedule_progress(progress)
 
@@ -179,16 +183,20 @@ class Simulation:
         for publisher in forecast_publishers(self._scenario.forecast, self._home.instruments):
             self._schedule(Order.PUBLICATION, publisher.ticks, publisher.publish)
 
-    def _schedule_prices(self) -> None:
+    def _schedule_prices(self) -> list[int]:
+        """Returns the ticks at which prices appear, with those of announcements."""
         rates = self._scenario.inputs.rates
         instruments = self._home.instruments
         imports = PricePublisher(rates.imports, instruments.imports)
         exports = PricePublisher(rates.exports, instruments.exports)
         for publisher in (imports, exports):
             self._schedule(Order.PUBLICATION, publisher.ticks, publisher.publish)
+        return imports.ticks + exports.ticks
 
-    def _schedule_plans(self) -> None:
+    def _schedule_plans(self, publication_ticks: list[int]) -> None:
         epoch_ticks = set(self.loop.epoch_ticks)
+        if self.loop.plans_on_new_prices:
+            epoch_ticks.update(publication_ticks)
         if self.loop.plans_when_grid_returns:
             outages = true_runs(~self._scenario.inputs.grid_up)
             epoch_ticks.update(end for _, end in outages.tolist())
@@ -264,7 +272,7 @@ def site_of(scenario: Scenario, home: Home) -> Site:
         timeline=scenario.timeline,
         batteries=home.battery_group.as_known_at_the_start(),
         grid=scenario.grid.replace(outages=()),
-        tariff=scenario.inputs.rates.terms,
+        tariff=scenario.inputs.rates.shown_terms,
         device_names=home.devices.names,
         flexible_load=scenario.flexible_load,
         vehicles=tuple(home.fleet.calendars),
