@@ -62,10 +62,11 @@ class Mpc(Planner):
     def _caution(self, obs: Observation, forecast: Forecast) -> float:
         """3% of the mean import price, or nothing if the forecasts are perfect.
 
-        It is also nothing where kWh are netted by period, since self-consumption within a period
-        then only adds losses.
+        It is also nothing where kWh are netted by period or by year, since self-consumption
+        within a period then only adds losses.
         """
-        if forecast.is_perfect or self.site.tariff.netting_charge:
+        tariff = self.site.tariff
+        if forecast.is_perfect or tariff.netting_charge or tariff.nets_yearly:
             return 0.0
         return _CAUTION
 

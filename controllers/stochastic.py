@@ -108,10 +108,11 @@ class Stochastic(Planner):
         """The gain for which it departs from self-consumption, as a share of the mean import price.
 
         It is 3 until a day of load has been seen, so that only needs and peaks justify it. It is
-        then 0.05 until a week has been seen, and 0 after that or with perfect forecasts.
+        then 0.05 until a week has been seen, and 0 after that or with perfect forecasts. It is
+        also 0 under yearly netting, where self-consumption only adds losses.
         """
         days_seen = len(obs.past.load_kw) / self.site.timeline.ticks_in(24)
-        if forecast.is_perfect or days_seen >= 7:
+        if forecast.is_perfect or days_seen >= 7 or self.site.tariff.nets_yearly:
             return 0.0
         return _FIRST_DAY_CAUTION if days_seen < 1 else _FIRST_WEEK_CAUTION
 

@@ -155,6 +155,13 @@ def _program(outlook: Outlook, choices: Choices, switches_chargers: bool) -> Hom
         from_kw = surcharges["from_kw"][rising]
         hourly = program.rising_cost(program.import_kw, stage, from_kw, adds[:, rising].T)
         program.pay(hourly * connection["hours"])
+    # A step within the export raises the price of only its first kW, so the rest pays that back.
+    from_kw = surcharges["from_kw"]
+    capped = np.flatnonzero((from_kw < 0) & np.isfinite(from_kw) & adds.any(axis=0))
+    if capped.size:
+        capped = capped[(-from_kw[capped]).argsort()]
+        hourly = program.rising_cost(program.export_kw, stage, -from_kw[capped], adds[:, capped].T)
+        program.pay(hourly * connection["hours"])
     for flows, at_end in zip(program.stores, outlook.at_end, strict=True):
         _pay_cost_to_go(program, flows.level_kwh[-1:], at_end)
     return program

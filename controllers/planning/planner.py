@@ -281,7 +281,9 @@ class Planner(Controller):
                 np.array([[target_kwh, slope], [1e6, 0.0]])
                 for target_kwh, slope in zip(targets_kwh, slopes, strict=True)
             ]
-        if last is not None and len(last.values) == len(stores) and not self._home.has_needs:
+        # Under yearly netting all prices move with the chance of a surplus, so old values mislead.
+        reuses_values = not (self._home.has_needs or self.site.tariff.nets_yearly)
+        if last is not None and len(last.values) == len(stores) and reuses_values:
             day_before = end - timeline.ticks_in(24)
             stage = int(last.edges.searchsorted(day_before - last.tick)) - 1
             if stage >= 0:
