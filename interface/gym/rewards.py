@@ -71,5 +71,6 @@ class RunningCost:
         per_hour = max(self._grid_kw.item(tick), 0.0) * self._carbon_price.item(tick)
         per_hour += self._simulation.metered_kw("unserved_kw", tick) * self._shortfall_price
         if rates.sold_pv_kw is not None:
-            per_hour -= rates.sold_pv_kw.item(tick) * rates.exports.price.item(tick)
+            net_price = rates.exports.price.item(tick) - rates.export_fee_per_kwh
+            per_hour -= rates.sold_pv_kw.item(tick) * net_price
         self._other_flows_cost += per_hour * rates.timeline.step_hours

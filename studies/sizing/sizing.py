@@ -137,8 +137,12 @@ def size(
 
 
 def _sample(scenario: Scenario, max_ticks: int) -> Sample:
-    """A charge that only its own code can bill cannot be scaled to a few days, so all are used."""
-    if scenario.inputs.rates.terms.unseen_charges:
+    """All days are used under yearly netting, or a charge that only its own code can bill.
+
+    Neither can be scaled to a few days.
+    """
+    terms = scenario.inputs.rates.terms
+    if terms.unseen_charges or terms.nets_yearly:
         return Sample(scenario, scenario.timeline.ticks)
     return Sample(scenario, max_ticks)
 
