@@ -1,6 +1,6 @@
 """A tariff as its user states it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -33,6 +33,14 @@ from homewatt.tariffs.tiers import BaselineCredit, DemandTier, Ratchet, Tier
 # A plan that holds a step's limit exactly must not pass it by rounding.
 _STEP_TOLERANCE_KW = 1e-6
 _DAYS_PER_WEEK = 7
+_RARE_PERIOD_KEYS = (
+    "import_add",
+    "export_add",
+    "import_cap_kwh_per_day",
+    "export_cap_kwh_per_day",
+    "dates",
+    "announced_hours_ahead",
+)
 
 Direction = Literal["import_price", "export_price"]
 DIRECTIONS: tuple[Direction, ...] = ("import_price", "export_price")
@@ -207,6 +215,13 @@ class Period(Schedule, _Tiered):
                 "Remove that key, or the period's tiers, caps, demand charge and rising price."
             )
         return self
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        """Leave out the rarer keys where they are not in use."""
+        fields = type(self).model_fields
+        for name, value in super().__repr_args__():
+            if name not in _RARE_PERIOD_KEYS or value != fields[name].default:
+                yield name, value
 
     @property
     def _has_charges(self) -> bool:

@@ -12,7 +12,8 @@ def foreseen(scenario):
     """The nearest home in which nothing surprises a planner.
 
     Perfect forecasters give the load, the PV and the prices, and an exact outside forecast gives
-    the weather. Nothing can announce the rest, so it is made predictable:
+    the weather. A period's dates are known from the start. Nothing can announce the rest, so it is
+    made predictable:
 
     - Hot-water draws and a house's gains repeat their first day, which is also the history.
     - An outage keeps its length, but begins with the run.
@@ -20,6 +21,7 @@ def foreseen(scenario):
     """
     inputs = scenario.inputs
     timeline = scenario.timeline
+    periods = [period.replace(announced_hours_ahead=None) for period in scenario.tariff.periods]
     day_ticks = timeline.ticks_in(24)
     times = timeline.extended_back(day_ticks).times
 
@@ -62,6 +64,7 @@ def foreseen(scenario):
         water_heaters=heaters,
         heat_pumps=pumps,
         grid=scenario.grid.replace(outages=outages),
+        tariff=scenario.tariff.replace(periods=periods),
         shortfall_price=None,
         start=timeline.start,
         forecast=hw.Forecasters(
