@@ -67,7 +67,7 @@ benchmark: $(VENV)/.with-benchmark
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/sweeping.py
 	$(BIN)/python benchmarks/scores.py
-	$(BIN)/python benchmarks/scores.py --readings previous stochastic mpc two_tier self_consumption
+	$(BIN)/python benchmarks/scores.py --readings previous stochastic mpc
 	$(BIN)/python benchmarks/inside_a_tick.py
 	$(BIN)/python benchmarks/mixed.py
 	$(BIN)/python benchmarks/net_metering.py

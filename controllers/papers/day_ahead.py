@@ -26,6 +26,8 @@ class DayAheadController(Controller):
     A subclass defines `solve`.
     """
 
+    keeps_intent = True
+
     pool: Pool
     """The home's batteries as one, at the latest plan."""
     planned_from: int

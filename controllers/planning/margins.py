@@ -133,11 +133,14 @@ class Margins:
         is_this_month = np.arange(len(price)) < ticks_left_in_month(self._site.timeline, tick)
         return price * np.where(is_this_month, self.energy_worth, self._next_energy_worth)
 
-    def meter(self, obs: Observation) -> None:
-        """Take in the last tick's import. Import up to the metered peak adds no demand charge."""
+    def meter(self, obs: Observation, ended_interval: bool = True) -> None:
+        """Take in the last tick's import. Import up to the metered peak adds no demand charge.
+
+        `ended_interval` says whether that tick was the last of a demand interval.
+        """
         if self._followers or self._site.tariff.announces_prices:
             self._follow_caps_and_announcements(obs)
-        if obs.tick > self._metered_until and self._site.tariff.charges_peaks:
+        if ended_interval and obs.tick > self._metered_until and self._site.tariff.charges_peaks:
             site = self._site
             demand_kw = site.tariff.demand_intervals.latest_kw(obs.past.grid_kw, site.timeline)
             self.is_stale |= _follow_peak(self.surcharges, self.shares, obs.tick - 1, demand_kw)

@@ -151,10 +151,8 @@ class Planner(Controller):
         return self.local_tier.decide(obs)
 
     def _meter(self, obs: Observation) -> None:
-        """Take in the last demand, once its interval is over."""
         steering = self.local_tier.steering
-        if steering is None or steering.begins_interval(obs.tick):
-            self._margins.meter(obs)
+        self._margins.meter(obs, steering is None or steering.begins_interval(obs.tick))
 
     def _is_due(self, obs: Observation) -> bool:
         """Whether to replan: the last plan is old enough, or the net load is above most samples."""

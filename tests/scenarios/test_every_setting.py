@@ -94,7 +94,12 @@ class Extremes(hw.Controller):
         return hw.Command(load_share=10.0 * (obs.tick % 2))
 
 
+REGISTERS = hw.Registers(import_kw=0.4, export_kw=0.4)
 CASES = {
+    **cases("Scenario", {}, registers=REGISTERS),
+    **cases("Registers", {"registers": REGISTERS}, import_kw=1.0, export_kw=1.0),
+    **cases("Tariff", {"registers": REGISTERS}, nets_registers=True),
+    **cases("Scenario", battery() | TRADING, "stochastic", readings="previous"),
     **cases("Battery", battery(chemistry="lfp"), ambient_c=-5),
     **cases("Battery", battery(chemistry="lfp", ambient_c=-5), min_charge_c=-20, heater_kw=0.3),
     **cases(

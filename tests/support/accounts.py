@@ -3,6 +3,7 @@
 import numpy as np
 
 from homewatt.devices.readings import resample_setting
+from homewatt.engine.results.result import overlap_kw
 from homewatt.tariffs.rates import build_rates
 
 # Both sides are the same sums in another order, so only floating-point rounding separates them.
@@ -17,8 +18,9 @@ def assert_bill_follows_from_ticks(result):
     hours = scenario.timeline.step_hours
     lines = summary.bill_by_charge
 
-    import_kwh = ticks.grid_kw.clip(lower=0) * hours
-    export_kwh = -ticks.grid_kw.clip(upper=0) * hours
+    import_kwh = ticks.get("import_kw", ticks.grid_kw.clip(lower=0)) * hours
+    export_kwh = ticks.get("export_kw", -ticks.grid_kw.clip(upper=0)) * hours
+    _assert_equal("the registers", import_kwh - export_kwh, ticks.grid_kw * hours)
     _assert_equal("the line for import", lines["import"], import_kwh @ ticks.import_price)
     _assert_equal("the line for export", lines["export"], -export_kwh @ ticks.export_price)
 
@@ -29,7 +31,9 @@ def assert_bill_follows_from_ticks(result):
         sold_kwh = np.minimum(pv_kw, scenario.inputs.max_export_kw) * hours
         tariff = tariff.replace(metering="instant")
     # The tariff alone, which knows nothing of the home but its meter.
-    metered = build_rates(tariff, scenario.timeline).bill(ticks.grid_kw.to_numpy())
+    metered = build_rates(tariff, scenario.timeline).bill(
+        ticks.grid_kw.to_numpy(), overlap_kw(ticks)
+    )
     sold = sold_kwh @ (ticks.export_price.to_numpy() - tariff.export_fee_per_kwh)
     _assert_equal("the bill", summary.bill, metered.to_numpy().sum() - sold)
     _assert_equal("import_kwh", summary.import_kwh, import_kwh.sum())
@@ -51,7 +55,11 @@ def assert_energy_is_conserved(result):
     for number, battery in enumerate(scenario.batteries, start=1):
         power_kw = ticks.get(f"battery_{number}_kw", ticks.battery_kw)
         stored_kwh = ticks.get(f"battery_{number}_stored_kwh", ticks.stored_kwh)
-        _assert_cells_balance(f"battery {number}", [battery], power_kw, stored_kwh, 0.0, hours)
+        if scenario.inputs.swings:  # its work on those has losses that the ticks do not show
+            before_kwh = np.append(battery.initial_soc * battery.capacity_kwh, stored_kwh[:-1])
+            _assert_within(f"battery {number}", stored_kwh, 0.0, before_kwh + power_kw * hours)
+        else:
+            _assert_cells_balance(f"battery {number}", [battery], power_kw, stored_kwh, 0.0, hours)
     if scenario.vehicles:
         cars = scenario.vehicles
         trip_kwh = sum(car.calendar(scenario.timeline).trip_kwh for car in cars)

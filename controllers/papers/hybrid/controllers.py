@@ -39,6 +39,7 @@ class Buffering(Controller):
     - `high_season` ("jun-sep"): the months of the high season, written as in a tariff's periods.
     """
 
+    keeps_intent = True
     name = "buffering"
     buffers = True
     """Whether a buffer may charge from the grid or from lead-acid in the peak hours."""

@@ -22,6 +22,8 @@ from homewatt.engine.control.observation import Observation, Site
 class _Baseline(Controller):
     """Charges off peak, and leaves the peak periods to a subclass's `plan_peak`."""
 
+    keeps_intent = True
+
     _calendar: PeriodCalendar
     _battery_kw: float  # the constant power for the current period
     _hold_kw: float  # the import to hold instead; infinite except under `PeakHolding`

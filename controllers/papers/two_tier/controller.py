@@ -47,6 +47,7 @@ class TwoTier(Controller):
     After a run, `factors_by_month` lists the pairs (`eta_load`, `eta_pv`) that were used.
     """
 
+    keeps_intent = True
     name = "two_tier"
     default_forecasters = MappingProxyType({"load": "sgd", "pv": "exponential_average"})
 

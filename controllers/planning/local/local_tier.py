@@ -1,15 +1,15 @@
 """The planners' local tier: each tick's powers, from its measurements and the costs to go."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from homewatt.controllers.planning.cells import has_cell_limits
 from homewatt.controllers.planning.home import home_levels_kwh, swings_are_worth_covering
 from homewatt.controllers.planning.joint_plan import Outlook, solve_on_the_mean
-from homewatt.controllers.planning.local.probing import Answer, Prober
+from homewatt.controllers.planning.local.probing import Answer, Prober, with_any_surplus
 from homewatt.controllers.planning.local.steering import Steering, interval_minutes
 from homewatt.controllers.planning.local.tick_rules import Measured, TickRules
 from homewatt.controllers.planning.margins import Margins
@@ -206,56 +206,31 @@ class LocalTier:
         """The decision for the home's own stores."""
         if self._run_power_kw:
             self._follow_runs(table)
-        if self._prober and table["on_surplus"].any():
-            self._ask_for_any_surplus(obs, table)
-        home_powers_kw = self._powers_kw.dot(self._stores.power_shares)
+        what_if = partial(self._what_if, obs)
+        powers_kw = self._powers_kw
+        if self._prober:
+            powers_kw = with_any_surplus(powers_kw, table, what_if)
+        home_powers_kw = powers_kw.dot(self._stores.power_shares)
         decided = command(self._site, home_powers_kw.tolist(), curtail_kw)
         if self._site.has_swings:
             decided.covers_swings = swings_are_worth_covering(self._site, obs)
         if self._prober:
-            return self._as_policy(obs, table, decided, self._prober)
+            return self._prober.as_policy(decided, obs, self._powers_kw, table, what_if)
         return decided
 
-    def _ask_for_any_surplus(self, obs: Observation, table: Records) -> None:
-        """Ask each store that charges on surplus for what it would take of a large one.
-
-        Its charger holds it to the true surplus, which the readings do not show yet.
-        """
-        decided_kw = self._powers_kw.copy()
-        told = (self.stored_value, self.import_target_kw)
-        sunny = replace(obs, load_kw=0.0, pv_kw=float(table["max_charge_kw"].sum()))
-        self._solve(sunny, table, self._no_sums_kw)
-        is_raised = (table["on_surplus"] > 0) & (self._powers_kw > decided_kw) & (decided_kw >= 0)
-        self._powers_kw[:] = np.where(is_raised, self._powers_kw, decided_kw)
-        self.stored_value, self.import_target_kw = told
-
-    def _as_policy(
-        self, obs: Observation, table: Records, decided: Command, prober: Prober
-    ) -> Command:
-        """`decided`, with the batteries left to follow the true load."""
-        battery_kw = float(self._powers_kw[self._is_battery].sum())
-        # A store on surplus was asked for more than it will get, and adds no import.
-        grid_kw = obs.load_kw - obs.pv_kw + float(self._powers_kw[table["on_surplus"] == 0].sum())
-        told = (self.stored_value, self.import_target_kw)
-        batteries_alone = table.copy()
-        for name in ("max_charge_kw", "max_discharge_kw"):
-            batteries_alone[name][~self._is_battery] = 0.0
-        with_peaks = self._surcharges
-        without_peaks = with_peaks[with_peaks["follows_peak"] == 0]
-
-        def probe(net_kw: float, counts_peaks: bool) -> Answer:
-            load_kw = max(net_kw, 0.0) - self._standby_kw - self._under_way_total_kw
-            made_up = replace(obs, load_kw=load_kw, pv_kw=max(-net_kw, 0.0))
-            self._surcharges = with_peaks if counts_peaks else without_peaks
-            self._solve(made_up, batteries_alone, self._no_sums_kw)
-            return Answer(float(self._powers_kw.sum()), self.import_target_kw)
-
-        policy = prober.policy(obs.tick, probe, battery_kw, grid_kw)
-        self.stored_value, self.import_target_kw = told
-        if decided.curtail_kw and obs.import_price < 0:  # it is paid to import, and not to follow
-            return replace(decided, curtail_kw=math.inf)
-        curtail_kw = math.inf if decided.curtail_kw and obs.export_price < 0 else 0.0
-        return replace(decided, curtail_kw=curtail_kw, **policy._asdict())
+    def _what_if(
+        self, obs: Observation, table: Records, net_kw: float, counts_peaks: bool
+    ) -> Answer:
+        """Decide this tick for another table and net load, and leave the decision as it is."""
+        kept = (self._powers_kw, self._surcharges, self.stored_value, self.import_target_kw)
+        self._powers_kw = np.zeros(len(table))
+        if not counts_peaks:
+            self._surcharges = self._surcharges[self._surcharges["follows_peak"] == 0]
+        load_kw = max(net_kw, 0.0) - self._standby_kw - self._under_way_total_kw
+        self._solve(replace(obs, load_kw=load_kw, pv_kw=max(-net_kw, 0.0)), table, self._no_sums_kw)
+        answer = Answer(self._powers_kw, self.import_target_kw)
+        self._powers_kw, self._surcharges, self.stored_value, self.import_target_kw = kept
+        return answer
 
     def _follow_runs(self, table: Records) -> None:
         """Keep the runs that have begun going, and note any that should have begun."""
