@@ -51,7 +51,8 @@ def warn_of_rewarded_peaks(site: Site, controller: str) -> None:
 
 def swings_are_worth_covering(site: Site, obs: Observation) -> bool:
     """Whether it pays to store what this tick would export, and give it back to its own import."""
-    if not site.batteries:
+    tariff = site.tariff
+    if not site.batteries or tariff.netting_charge or tariff.nets_yearly:  # the bill nets them
         return False
     battery = site.batteries[0]
     round_trip = battery.charge_efficiency * battery.discharge_efficiency

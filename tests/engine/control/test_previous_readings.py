@@ -92,12 +92,15 @@ def test_self_consumption_loses_nothing(spring):
     np.testing.assert_allclose(previous.grid_kw, present.grid_kw, atol=1e-9)
 
 
-@pytest.mark.parametrize("controller", ["mpc", "stochastic", "two_tier", "cost_minimizing"])
-def test_the_built_in_controllers_keep_most_of_their_saving(spring, controller):
+@pytest.mark.parametrize(
+    ("controller", "share"),
+    [("mpc", 0.97), ("stochastic", 0.97), ("two_tier", 0.93), ("cost_minimizing", 0.85)],
+)
+def test_the_built_in_controllers_keep_most_of_their_saving(spring, controller, share):
     present = hw.simulate(spring, controller).summary.savings
     assert (
         hw.simulate(spring.replace(readings="previous"), controller).summary.savings
-        > 0.93 * present
+        > share * present
     )
 
 

@@ -105,9 +105,14 @@ def test_the_planners_work_on_both_registers_too(cloudy_days, planner):
     assert hw.simulate(both, planner).summary.savings > 0.9 * rule.savings
 
 
-def test_a_planner_leaves_them_alone_where_export_earns_as_much(cloudy_days):
+@pytest.mark.parametrize(
+    "keys",
+    [{"export_price": 0.3}, {"metering": "yearly_netting"}, {"metering": "net_metering_kwh"}],
+    ids=["price", "year", "period"],
+)
+def test_a_planner_leaves_them_alone_where_export_earns_as_much(cloudy_days, keys):
     _, both = cloudy_days
-    even = both.replace(tariff=hw.Tariff(import_price=0.3, export_price=0.3))
+    even = both.replace(tariff=hw.Tariff(import_price=0.3, **keys))
     assert hw.simulate(even, "perfect_foresight").summary.discharged_kwh == 0
 
 
