@@ -278,9 +278,6 @@ def _beside_batteries(home: Scenario, equipment: _Equipment) -> Iterator[Unused]
     yield from _stated("grid.", home.grid, _reasons_in_grid(home, equipment))
     yield from _stated("", home, _reasons_at_top_level(home, equipment))
     yield from _in_tariff("tariff.", home.tariff)
-    if home.registers is None:
-        cause = "without a meter's import and export"
-        yield from _stated("tariff.", home.tariff, [_Reason("nets_registers", cause, "Give those")])
 
 
 def _in_tariff(path: str, tariff: Tariff) -> Iterator[Unused]:

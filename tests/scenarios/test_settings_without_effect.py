@@ -63,7 +63,6 @@ NO_IMPORT = grid(battery_import=False)
 UNUSED = [
     *unused_in_cells("Battery", battery),
     *listed("Battery", battery(chemistry="agm", ambient_c=-5), temperature_c=40, heater_kw=0.3),
-    *listed("Tariff", tariff(), nets_registers=True),
     *listed("Battery", battery(min_soc=0.3), reserve_soc=0.2),
     *listed("Battery", battery(reserve_soc=0.3), min_soc=0.2),
     *unused_in_cells("Vehicle", feeding_car),

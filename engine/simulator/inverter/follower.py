@@ -33,6 +33,7 @@ class Follower:
         self._dispatcher = dispatcher
         self._group = batteries
         self._fleet = fleet
+        self._was_balancing = False  # in the last tick with swings
 
     def followed(
         self,
@@ -53,8 +54,12 @@ class Follower:
                 curtail_kw = min(curtail_kw, max(policy.grid_kw - flow_kw, 0.0))
 
         is_balanced = abs(battery_kw - balance_kw) < SAME_KW
-        if covers_swings is None:
-            covers_swings = policy.balances_both_ways if policy else is_balanced
+        if covers_swings is None and policy:
+            covers_swings = policy.balances_both_ways
+        elif covers_swings is None:
+            # Where import equals export, a request of 0 may be to rest. The tick before decides.
+            covers_swings = is_balanced and bool(battery_kw or self._was_balancing)
+            self._was_balancing = covers_swings
         if swings and covers_swings and is_balanced:  # the cells make up for what the swings lose
             battery_kw -= swings.expected_loss_kw(given.tick, battery_kw)
 

@@ -166,9 +166,11 @@ def test_nor_do_the_planners_given_the_load(scenario):
             assert summary.shortfall_kwh < 0.01, name
 
 
+# In an outage the planners leave the home to balance itself, and its batteries then take turns in
+# their tables' order. So these two tests have none.
 @pytest.mark.slow
 @UNSHRUNK
-@given(homes(most_ticks=16))
+@given(homes(most_ticks=16, outages=False))
 def test_the_order_of_the_tables_changes_no_planners_cost(scenario):
     turned = scenario.replace(batteries=scenario.batteries[::-1], vehicles=scenario.vehicles[::-1])
     for name in PLANNERS:
@@ -177,7 +179,11 @@ def test_the_order_of_the_tables_changes_no_planners_cost(scenario):
 
 @pytest.mark.slow
 @UNSHRUNK
-@given(homes(most_batteries=1, most_ticks=16).filter(lambda scenario: scenario.batteries))
+@given(
+    homes(most_batteries=1, most_ticks=16, outages=False).filter(
+        lambda scenario: scenario.batteries
+    )
+)
 def test_two_equal_halves_do_as_one_whole(scenario):
     (whole,) = scenario.batteries
     half = whole.replace(capacity_kwh=whole.capacity_kwh / 2, power_kw=whole.power_kw / 2)

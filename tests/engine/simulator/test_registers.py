@@ -56,6 +56,11 @@ def test_a_battery_that_follows_the_load_covers_both_and_pays_the_round_trip():
     assert_balanced(result.ticks)
 
 
+def test_a_battery_that_is_left_idle_covers_nothing_where_import_equals_export():
+    summary = hw.simulate(metered([1.0, 1.0], [1.0, 1.0], batteries=ideal()), "idle").summary
+    assert summary.savings == summary.discharged_kwh == 0
+
+
 def test_it_covers_no_more_than_its_power_allows_and_nothing_when_it_is_too_cold():
     def import_kwh(battery):
         home = metered([2.0, 2.0], [2.0, 2.0], batteries=battery)
