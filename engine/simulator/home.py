@@ -200,16 +200,13 @@ class Home:
             curtailed_kw = 0.0
         elif curtailed_kw > pv_kw:
             curtailed_kw = pv_kw
-        swings = None
-        if policy or self.swings:
-            if self.swings and self.swings.has_swings(tick):
-                swings = self.swings
-            if (policy or swings) and not balances:
-                given = self._given(tick, load_kw, pv_kw, 0.0)
-                asked = Asked(request_kw, each_kw, curtailed_kw, covers_swings)
-                asked = self._inverter.followed(given, asked, ev_kw, policy, swings)
-                wanted_kw, each_kw, curtailed_kw, covers_swings = asked
-                request_kw = wanted_kw if policy else request_kw
+        swings = self.swings if self.swings and self.swings.has_swings(tick) else None
+        if (policy or swings) and not balances:
+            given = self._given(tick, load_kw, pv_kw, 0.0)
+            asked = Asked(request_kw, each_kw, curtailed_kw, covers_swings)
+            asked = self._inverter.followed(given, asked, ev_kw, policy, swings)
+            wanted_kw, each_kw, curtailed_kw, covers_swings = asked
+            request_kw = wanted_kw if policy else request_kw
 
         # 3. The stores. The connection's limits cut them, but never reverse them.
         if self._is_simple and each_kw is None:
